@@ -1,0 +1,1 @@
+"""Lower-level solvers, and the implicit objective that they define."""

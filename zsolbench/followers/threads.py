@@ -1,0 +1,29 @@
+"""Shares independent pieces of work between threads."""
+
+import functools
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+
+# Kernels cannot be interrupted, so one call should last about this long.
+SECONDS_A_CALL = 0.05
+
+
+@functools.cache
+def _pool(size: int, process: int) -> ThreadPoolExecutor:
+    """Threads are kept, since each builds its own copy of a model. A fork needs new ones."""
+    return ThreadPoolExecutor(size, thread_name_prefix="zsolbench")
+
+
+def spread(work: Callable[[int, int], T], first: int, last: int, workers: int) -> Sequence[T]:
+    """Call `work(start, end)` on consecutive parts of range(first, last), one a thread."""
+    workers = min(workers, last - first)
+    if workers <= 1:
+        return [work(first, last)]
+    edges = [first + (last - first) * part // workers for part in range(workers + 1)]
+    pool = _pool(workers - 1, os.getpid())
+    others = [pool.submit(work, *edges[part : part + 2]) for part in range(1, workers)]
+    return [work(edges[0], edges[1]), *(other.result() for other in others)]

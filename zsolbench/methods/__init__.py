@@ -1,0 +1,1 @@
+"""Upper-level methods, behind one interface."""

@@ -1,0 +1,1 @@
+"""`auto`: a zeroth-order method that needs no settings."""

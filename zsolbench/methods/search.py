@@ -1,0 +1,128 @@
+"""What a method is given, and where it reports its progress."""
+
+import enum
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from zsolbench.followers.compiled import Model
+from zsolbench.followers.implicit import Implicit, Work
+from zsolbench.model.jit import Array, Indices
+from zsolbench.model.streams import Streams
+
+
+class Status(enum.StrEnum):
+    """Why a search ended."""
+
+    RUNNING = "running"
+    CONVERGED = "converged"
+    ITERATIONS = "iterations"
+    BUDGET = "budget"
+    STOPPED = "stopped"
+    INTERRUPTED = "interrupted"
+    FAILED = "failed"
+
+
+class Outcome(NamedTuple):
+    success: bool
+    status: Status
+    message: str
+
+
+class NotApplicableError(ValueError):
+    """The method cannot be used on this problem."""
+
+
+class History(NamedTuple):
+    """The recommended point as the search went on, with the work spent so far. One row a point."""
+
+    nit: Indices
+    nfev: Indices
+    upper_projections: Indices
+    upper_samples: Indices
+    lower_projections: Indices
+    lower_samples: Indices
+    seconds: Array
+    x: Array
+
+
+_SPACING = 1.02  # of the history's rows, in follower solves, so that memory stays flat
+
+
+@dataclass
+class Search:
+    """One run of one method. `x` is always the point to return if the run ends now."""
+
+    model: Model
+    x: Array
+    streams: Streams
+    budget: int | None = None
+    sample_budget: int | None = None
+    workers: int = 1
+    on_progress: Callable[["Search"], None] | None = None
+    every_iteration: bool = False  # whether `on_progress` must see each one
+    nit: int = 0
+    estimate: float = np.nan  # of the objective at x, on the search's own scenarios
+    residual: float | None = None  # of the lower level, if the method solved it inexactly
+    expected_solves: int | None = None
+    work: Work = field(default_factory=Work)
+    settings: dict[str, Any] = field(default_factory=dict)  # those that the method worked out
+
+    def __post_init__(self) -> None:
+        self.began = time.perf_counter()
+        self.expected_solves = self.budget
+        self._rows: list[Array] = [self._row()]
+        self._last_kept = 0
+
+    def implicit(self, sampled: bool = False, budget: int | None = None) -> Implicit:
+        """An exact objective that charges this search; `budget` applies if the user gave none."""
+        self.expected_solves = self.budget or budget
+        limits = (self.expected_solves, self.sample_budget)
+        implicit = Implicit(self.model, sampled, *limits, self.workers)
+        implicit.work = self.work
+        return implicit
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.began
+
+    def _row(self) -> Array:
+        return np.concatenate([(self.nit, *vars(self.work).values(), self.seconds), self.x])[None]
+
+    def recommend(self, x: Array, estimate: float = np.nan) -> None:
+        """End an iteration, with x as the best point so far."""
+        self.x, self.estimate = x, estimate
+        self.nit += 1
+        if self.work.solves <= _SPACING * self._last_kept and len(self._rows) > 1:
+            self._rows.pop()
+        elif len(self._rows) > 1:
+            self._last_kept = self._rows[-1][-1, 1]
+        self._rows.append(self._row())
+        self.notify()
+
+    def extend_history(self, rows: Array) -> None:
+        """Add rows in the column order of `History`, for a method that runs in blocks."""
+        if len(rows):
+            self._rows.append(rows)
+
+    def notify(self) -> None:
+        if self.on_progress:
+            self.on_progress(self)
+
+    def history(self) -> History:
+        rows = np.concatenate(self._rows)
+        if rows[-1, 0] != self.nit or not np.array_equal(rows[-1, 7:], self.x):
+            rows = np.concatenate([rows, self._row()])
+        counts: Any = rows[:, :6].T.astype(np.int64)
+        return History._make([*counts, rows[:, 6], rows[:, 7:]])
+
+
+class Method(NamedTuple):
+    """The interface of all methods: `run(search, options)`."""
+
+    run: Callable[[Search, Any], Outcome]
+    options: Any
+    summary: str

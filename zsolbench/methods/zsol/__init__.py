@@ -1,0 +1,1 @@
+"""The methods of Cui, Shanbhag and Yousefian, composed from one gradient estimator."""

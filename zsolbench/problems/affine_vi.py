@@ -1,0 +1,114 @@
+"""Random stochastic affine variational inequalities whose optimum is known by construction.
+
+With z = B (x - x*) + q + s w, the mapping M (y - max(z, 0)) + max(-z, 0) has the solution
+y = max(z, 0) on y >= 0, for any positive definite M. The leader pays
+
+    (x - x*)' H (x - x*) / 2 + a.y + (noise w - t).(x - x*),
+
+which is convex in x, and t makes zero a subgradient of its expectation at x*. A follower with
+q = s = 0 puts a kink through x*. In the single-stage form, s w is added to the mapping instead.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from zsolbench.model.jit import Array, dot, helper
+from zsolbench.model.problem import Optimum, Problem
+from zsolbench.model.scenarios import Uniform
+from zsolbench.model.sets import Box
+from zsolbench.problems.building import (
+    bind,
+    checked_size,
+    kernel_scalar,
+    kernel_vector,
+    scenarios_or,
+)
+
+
+@helper
+def _row(data: Array, index: int, size: int) -> Array:
+    return data[index * size : (index + 1) * size]
+
+
+@kernel_scalar
+def _cost(x: Array, y: Array, w: Array, data: Array) -> float:
+    """`data` holds the rows x*, t, a and noise, then H."""
+    size, cost = x.size, dot(y, _row(data, 2, x.size))
+    for i in range(size):
+        pull = data[3 * size + i] * (w[i] if w.size else 0.0) - data[size + i]
+        for j in range(size):
+            pull += data[(4 + i) * size + j] * (x[j] - data[j]) / 2
+        cost += pull * (x[i] - data[i])
+    return cost
+
+
+@kernel_vector
+def _mapping(x: Array, y: Array, w: Array, data: Array) -> Array:
+    """`data` holds the rows q - B x*, the noise in z and that in the mapping, then B and M'."""
+    size, g = y.size, np.zeros(y.size)
+    for j in range(size):
+        shock = w[j] if w.size else 0.0
+        z = data[j] + dot(x, _row(data, 3 + j, size)) + data[size + j] * shock
+        g[j] += max(-z, 0.0) + data[2 * size + j] * shock
+        column, excess = _row(data, 3 + size + j, size), y[j] - max(z, 0.0)
+        for i in range(size):
+            g[i] += column[i] * excess
+    return g
+
+
+def _positive_definite(rng: Generator, size: int, condition: float) -> Array:
+    axes = np.linalg.qr(rng.standard_normal((size, size)))[0]
+    return axes * np.geomspace(1, condition, size) @ axes.T
+
+
+def affine_vi(
+    dim: int = 3,
+    condition: float = 10.0,
+    noise: float = 0.5,
+    kinks: int = 0,
+    stages: int = 2,
+    seed: int = 0,
+    scenarios: Any = None,
+) -> Problem:
+    """A seeded family with dials for dimension, conditioning, noise and kinks at the optimum."""
+    dim = checked_size("dim", dim, limit=1000)
+    if not (1 <= condition < np.inf and 0 <= noise < np.inf and kinks in range(dim + 1)):
+        raise ValueError(
+            f"need condition >= 1, noise >= 0, 0 <= kinks <= dim: {condition=}, {noise=}, {kinks=}"
+        )
+    rng, smooth = np.random.default_rng(seed), np.arange(dim) >= kinks
+    best, B = rng.uniform(-1, 1, dim), rng.standard_normal((dim, dim)) / np.sqrt(dim)
+    q, a = rng.uniform(-0.5, 0.5, dim) * smooth, rng.uniform(0.5, 1.5, dim)
+    H = _positive_definite(rng, dim, condition) / np.sqrt(condition)
+    skew = rng.standard_normal((dim, dim)) / np.sqrt(8 * dim)
+    M = _positive_definite(rng, dim, condition) + skew - skew.T
+    s = noise * smooth * (stages == 2)
+    width = np.where(s > 0, s, 1.0)
+
+    def mean_response(z: Array) -> Array:
+        return np.where(np.abs(z) < s, (z + s) ** 2 / (4 * width), np.maximum(z, 0))
+
+    t = (a * np.where(s > 0, np.clip((q + s) / (2 * width), 0, 1), np.heaviside(q, 0.5))) @ B
+    fun = float(a @ mean_response(q))
+
+    def gap(x: Array) -> float:
+        move = x - best
+        return float(move @ H @ move / 2 - t @ move + a @ mean_response(B @ move + q) - fun)
+
+    shocks = scenarios_or(Uniform(-1, 1, dim), scenarios, "a shock for each follower")
+    rows = [q - B @ best, s, np.full(dim, noise * (stages == 1)), *B, *M.T]
+    return Problem(
+        objective=bind(_cost, np.ravel([best, t, a, np.full(dim, noise), *H])),
+        mapping=bind(_mapping, np.ravel(rows)),
+        leader_set=Box(np.full(dim, -2.0), 2.0),
+        follower_set=Box(np.zeros(dim), np.inf),
+        scenarios=shocks if noise else None,
+        stages=stages,
+        expected_mapping=bind(_mapping, np.ravel(rows), "xy")
+        if stages == 1 and scenarios is None
+        else None,
+        affine_in_scenario=stages == 1,
+        optimum=Optimum(fun, best, gap) if scenarios is None else None,
+    )

@@ -1,0 +1,62 @@
+"""The built-in problems by name. A module is imported only when its problem is asked for."""
+
+import inspect
+import numbers
+import pkgutil
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from zsolbench.methods.options import unknown_name
+from zsolbench.model.problem import Problem
+
+_BUILDERS = {
+    "cournot": "problems.cournot:two_stage",
+    "cournot-single-stage": "problems.cournot:single_stage",
+    "bard": "problems.bard:bard",
+    "problem1": "problems.oligopoly:problem1",
+    "problem2": "problems.literature:problem2",
+    "problem3": "problems.literature:problem3",
+    "problem4": "problems.literature:problem4",
+    "problem5": "problems.literature:problem5",
+    "problem1-stochastic": "problems.oligopoly:problem1_stochastic",
+    "problem2-stochastic": "problems.literature:problem2_stochastic",
+    "stackelberg1": "problems.collections:stackelberg1",
+    "gauvin": "problems.collections:gauvin",
+    "ex9.2.5": "problems.collections:ex925",
+    "outrata1990": "problems.collections:outrata1990",
+    "shimizu-aiyoshi1981": "problems.collections:shimizu_aiyoshi1981",
+    "qpec2": "problems.collections:qpec2",
+    "affine-vi": "problems.affine_vi:affine_vi",
+    "braess": "traffic.examples:braess_tolls",
+    "nine-node": "traffic.examples:nine_node_tolls",
+}
+
+
+def names() -> list[str]:
+    return list(_BUILDERS)
+
+
+def builder(name: str) -> Callable[..., Problem]:
+    if name not in _BUILDERS:
+        raise unknown_name("problem", name, _BUILDERS)
+    return pkgutil.resolve_name(f"zsolbench.{_BUILDERS[name]}")
+
+
+def parameters(name: str) -> dict[str, Any]:
+    """The problem's parameters with their defaults."""
+    return {key: p.default for key, p in inspect.signature(builder(name)).parameters.items()}
+
+
+def get(name: str, **given: Any) -> Problem:
+    """A built-in problem. `zsolbench list` shows the names and their parameters."""
+    known = parameters(name)
+    for key, value in given.items():
+        if key not in known:
+            raise unknown_name(f"parameter of {name}", key, known)
+        is_optional = known[key] is None and value is None
+        is_number = isinstance(value, numbers.Real) and not np.isnan(value)
+        if key != "scenarios" and not is_optional and not is_number:
+            raise ValueError(f"{name}: {key} must be a number, not {value!r}")
+    return builder(name)(**given)

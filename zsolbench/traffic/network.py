@@ -1,0 +1,126 @@
+"""A road network with its demand."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from zsolbench.model.jit import Array, Indices
+
+MAX_LINKS = 200_000
+MAX_PAIRS = 2_000_000
+
+
+class EntryError(ValueError):
+    """A fault in one link or one trip, which a reader can trace to a line of its file."""
+
+    def __init__(self, kind: str, index: int, fault: str) -> None:
+        self.kind, self.index, self.fault = kind, int(index), fault
+        super().__init__(f"{kind} {index}: {fault}")
+
+
+class Graph(NamedTuple):
+    """The network with nodes numbered from 0, and the trips that use a link, sorted by origin."""
+
+    tails: Indices
+    heads: Indices
+    first_out: Indices  # of each node, in `out_links`
+    out_links: Indices
+    first_through: int
+    origins: Indices
+    destinations: Indices
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """Links, with time = free_flow_time (1 + b (flow / capacity)^power), and trips.
+
+    Nodes carry any whole numbers. Those below `first_through_node` may not be passed through.
+    Trip i takes `demand[i]` vehicles from `origins[i]` to `destinations[i]`.
+    """
+
+    tails: Any
+    heads: Any
+    capacity: Any
+    free_flow_time: Any
+    b: Any
+    power: Any
+    origins: Any
+    destinations: Any
+    demand: Any
+    first_through_node: int = 0
+
+    def __post_init__(self) -> None:
+        links, trips = np.size(self.tails), np.size(self.origins)
+        if not 0 < links <= MAX_LINKS or trips > MAX_PAIRS:
+            raise ValueError(f"a network has 1 to {MAX_LINKS} links and up to {MAX_PAIRS} trips")
+        self._store("link", links, np.int64, "tails", "heads")
+        self._store("link", links, np.float64, "capacity", "free_flow_time", "b", "power")
+        self._store("trip", trips, np.int64, "origins", "destinations")
+        self._store("trip", trips, np.float64, "demand")
+        for link in np.flatnonzero((self.capacity == 0) & (self.b * self.free_flow_time > 0)):
+            raise EntryError("link", link, "its capacity is 0")
+        if not self.travelling.size:
+            raise ValueError("the network has no demand between different nodes")
+        self._check_routes()
+
+    def _store(self, kind: str, size: int, dtype: type, *names: str) -> None:
+        for name in names:
+            given = np.asarray(getattr(self, name), dtype=np.float64)
+            if given.shape not in ((), (size,)):
+                raise ValueError(f"{name} has shape {given.shape}; expected ({size},)")
+            given = np.broadcast_to(given, size)
+            for index in np.flatnonzero(~(np.isfinite(given) & (given >= 0))):
+                raise EntryError(kind, index, f"{name} is {given[index]}; it must be 0 or more")
+            values: Any = given.astype(dtype)
+            for index in np.flatnonzero(values != given):
+                raise EntryError(kind, index, f"node {given[index]} is not a whole number")
+            values.flags.writeable = False
+            object.__setattr__(self, name, values)
+
+    @functools.cached_property
+    def nodes(self) -> Indices:
+        return np.union1d(self.tails, self.heads)
+
+    @functools.cached_property
+    def travelling(self) -> Indices:
+        """The trips that use a link, in the order of `graph`."""
+        trips = np.flatnonzero((self.demand > 0) & (self.origins != self.destinations))
+        return trips[np.argsort(self.origins[trips], kind="stable")]
+
+    @functools.cached_property
+    def graph(self) -> Graph:
+        tails, heads = np.searchsorted(self.nodes, [self.tails, self.heads])
+        out_links = np.argsort(tails, kind="stable")
+        first_out = np.searchsorted(tails[out_links], np.arange(self.nodes.size + 1))
+        ends = np.searchsorted(
+            self.nodes, [self.origins[self.travelling], self.destinations[self.travelling]]
+        )
+        first_through = int(np.searchsorted(self.nodes, self.first_through_node))
+        return Graph(tails, heads, first_out, out_links, first_through, *ends)
+
+    def _check_routes(self) -> None:
+        from scipy.sparse import csgraph, csr_array
+
+        for ends in (self.origins, self.destinations):
+            for trip in self.travelling[~np.isin(ends[self.travelling], self.nodes)]:
+                raise EntryError("trip", trip, f"node {ends[trip]} is on no link of the network")
+        graph, size = self.graph, self.nodes.size
+        for origin in np.unique(graph.origins):
+            usable = (graph.tails >= graph.first_through) | (graph.tails == origin)
+            arcs = (np.ones(usable.sum()), (graph.tails[usable], graph.heads[usable]))
+            reached = csgraph.breadth_first_order(csr_array(arcs, shape=(size, size)), origin)[0]
+            trips = np.flatnonzero(graph.origins == origin)
+            for trip in self.travelling[trips[~np.isin(graph.destinations[trips], reached)]]:
+                ends = f"{self.origins[trip]} to {self.destinations[trip]}"
+                raise EntryError("trip", trip, f"there is demand from {ends}, but no route")
+
+    def times(self, flows: Array, capacity: Array | None = None) -> Array:
+        """The travel time of each link."""
+        capacity = self.capacity if capacity is None else capacity
+        load = flows / np.where(capacity > 0, capacity, 1.0)
+        return self.free_flow_time * (1 + self.b * load**self.power)
+
+    def __repr__(self) -> str:
+        return f"<Network: {self.nodes.size} nodes, {self.tails.size} links, {self.travelling.size} pairs>"
