@@ -9,9 +9,17 @@ import numpy as np
 
 from zsolbench.followers.native import new_followers, new_native, no_fused_steps, work_array
 from zsolbench.followers.tolerance import ask_oracle, solve_followers
+from zsolbench.followers.units import in_units, natural_units
 from zsolbench.model.failures import OK
 from zsolbench.model.fingerprint import fingerprint
-from zsolbench.model.functions import Builtin, Interpreted, Pointer, call_checked, pointer_to
+from zsolbench.model.functions import (
+    Builtin,
+    Interpreted,
+    Pointer,
+    as_vector,
+    call_checked,
+    pointer_to,
+)
 from zsolbench.model.jit import NOTHING, Array
 from zsolbench.model.pieces import Pieces, Projector
 from zsolbench.model.problem import Problem
@@ -33,7 +41,7 @@ class Native(NamedTuple):
 class Model:
     """The compiled functions, the sets and the scenarios of a problem."""
 
-    def __init__(self, problem: Problem, x: Array) -> None:
+    def __init__(self, problem: Problem, x: Array, is_rescaled: bool = False) -> None:
         self.leader_set = problem.leader_set
         self.scenarios: Scenarios = problem.scenarios
         self.two_stage = problem.stages == 2
@@ -48,7 +56,14 @@ class Model:
         self._x, self._w = x.copy(), self.scenarios.sample(np.random.default_rng(0), 1)[0]
         self._seen_w = self._w if self.two_stage else NOTHING
         self._pieces = problem.follower_set.pieces if problem.follower_set else Pieces()
-        self._check_and_compile(problem)
+        y = self._check_and_compile(problem)
+        # The solver to tolerance works on `_balanced`, in units of its own, from `exact_start`.
+        self._balanced: Model | None = None
+        self.units: Array | float = 1.0
+        self.exact_start = self.start
+        if not is_rescaled and (units := self._natural_units(problem, y)) is not None:
+            self._balanced = Model(in_units(problem, units, self.start), x, is_rescaled=True)
+            self.units, self.exact_start = units, self._balanced.start
 
     @property
     def has_exact_followers(self) -> bool:
@@ -56,7 +71,17 @@ class Model:
         is_certain = self.scenarios.dim == 0
         return self.two_stage or self.has_oracle or self.has_expectation or is_certain
 
-    def _check_and_compile(self, problem: Problem) -> None:
+    def _natural_units(self, problem: Problem, y: Array) -> Array | None:
+        if self.has_oracle or isinstance(problem.objective, Builtin):
+            return None
+        function, w = (
+            (problem.mapping, [self._w]) if problem.mapping else (problem.expected_mapping, [])
+        )
+        assert function is not None
+        return natural_units(lambda point: as_vector(function(self._x, point, *w)), y, self._upper)
+
+    def _check_and_compile(self, problem: Problem) -> Array:
+        """Returns the point of the follower set at which the functions were checked."""
         x, w = self._x, self._w
         size = self._pieces.dimension(x, self._seen_w) if problem.follower_set else None
         if problem.follower is not None:
@@ -91,6 +116,8 @@ class Model:
         self.refusals = {name: pointer.fallback for name, pointer in named if pointer.fallback}
         # Built-in kernels take a time that their size predicts. Users' functions must be timed.
         self.is_quick = isinstance(problem.follower, Builtin)
+        self._upper = projector.upper
+        return y
 
     def follower_point(self, name: str, value: Any) -> Array:
         point = np.array(value, dtype=np.float64, ndmin=1)
@@ -103,6 +130,8 @@ class Model:
 
         The paper's inexact schemes never call `respond`, and need not wait for it to compile.
         """
+        if responds and self._balanced:
+            return self._balanced.native(exact)
         name = "mapping"
         if exact and (self.has_oracle or self.has_expectation):
             name = "follower" if self.has_oracle else "expected_mapping"

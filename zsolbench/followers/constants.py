@@ -35,8 +35,11 @@ def mapping_constants(model: Model, x: Array) -> Constants:
         return Constants(model.monotonicity or np.nan, model.lipschitz, 1 / model.lipschitz)
     rng = np.random.default_rng(0)
     batch = model.scenarios.batch(rng, 1 if model.two_stage else 16)
-    y = Implicit(model, sampled=True).response(x, batch)
-    followers, length = model.native(exact=False).followers, 1e-5 * (np.abs(y).max() or 1.0)
+    y = Implicit(model, sampled=True).response(x, batch) * model.units
+    followers, length = (
+        model.native(exact=False, responds=False).followers,
+        1e-5 * (np.abs(y).max() or 1.0),
+    )
     here = _mapping(followers, x, y, batch.rows, batch.weights)
 
     def derivative(direction: Array) -> Array:

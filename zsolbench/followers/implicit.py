@@ -142,7 +142,7 @@ class Implicit:
         self.budget = UNLIMITED if budget is None else budget
         self.sample_budget = UNLIMITED if sample_budget is None else sample_budget
         self.work = Work()
-        self._warm = np.append(model.start, 0.0)
+        self._warm = np.append(model.exact_start, 0.0)
         self._seconds_each = 2e-6 + 4e-9 * model.followers if model.is_quick else np.inf
 
     def cost(self, scenarios: int) -> int:
@@ -208,7 +208,7 @@ class Implicit:
         return values
 
     def response(self, x: Array, batch: Batch) -> Array:
-        """The followers' equilibrium at x: in the first scenario, or single-stage, over all."""
+        """The equilibrium at x, in the model's `units`: in the first scenario, or over all."""
         self.values(x[None], Batch.of(batch.rows[:1]), lower=batch)
         return self._warm[:-1].copy()
 

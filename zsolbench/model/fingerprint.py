@@ -38,6 +38,14 @@ def names_used(function: types.FunctionType) -> list[str]:
     return sorted({name for code in _codes(function.__code__) for name in code.co_names})
 
 
+def _closure_values(function: types.FunctionType) -> list[Any]:
+    values = []
+    for cell in function.__closure__ or ():
+        with contextlib.suppress(ValueError):  # not yet assigned
+            values.append(cell.cell_contents)
+    return values
+
+
 def _function_parts(function: types.FunctionType) -> Iterator[Any]:
     for code in _codes(function.__code__):
         yield code.co_code, code.co_names
@@ -45,9 +53,7 @@ def _function_parts(function: types.FunctionType) -> Iterator[Any]:
     yield function.__defaults__, function.__kwdefaults__
     names = names_used(function)
     values = [function.__globals__[name] for name in names if name in function.__globals__]
-    for cell in function.__closure__ or ():
-        with contextlib.suppress(ValueError):  # not yet assigned
-            values.append(cell.cell_contents)
+    values += _closure_values(function)
     modules = set()
     while values:
         value = values.pop()
@@ -58,10 +64,17 @@ def _function_parts(function: types.FunctionType) -> Iterator[Any]:
             values += [vars(value)[name] for name in names if name in vars(value)]
 
 
+def _is_incidental(owner: Any, name: str) -> bool:
+    is_cached = isinstance(getattr(type(owner), name, None), functools.cached_property)
+    return is_cached or "random_state" in name
+
+
 def _parts(value: Any) -> Iterator[Any]:
     """What a composite value consists of, without anything that differs between processes."""
     if function := plain_function(value):
         yield from _function_parts(function)
+    elif isinstance(value, types.FunctionType):  # a library's, which only its closure can change
+        yield value.__qualname__, _closure_values(value)
     elif isinstance(value, list | tuple):
         yield from value
     elif isinstance(value, dict):
@@ -86,7 +99,7 @@ def _parts(value: Any) -> Iterator[Any]:
             yield text
         if not type(value).__module__.startswith(("numba", "threading")):
             state = getattr(value, "__dict__", {})
-            yield {name: item for name, item in state.items() if "random_state" not in name}
+            yield {name: item for name, item in state.items() if not _is_incidental(value, name)}
 
 
 def fingerprint(*values: Any) -> str:

@@ -60,12 +60,13 @@ def _design_problem(
         return y @ network.times(y, network.capacity + on_links(x)) + investment(x)
 
     effort = network.tails.size * np.unique(network.graph.origins).size  # of one round of routing
+    budget = int(np.clip(2e7 / effort, 200 * (chosen.size + 3), 200_000))
     problem = Problem(
         objective=Interpreted(cost),
         leader_set=Box(np.zeros(chosen.size), upper),
         scenarios=scenarios,
         follower=Interpreted(flows),
-        budget=int(np.clip(4e7 / effort, 300 * (chosen.size + 3), 200_000)),
+        budget=budget if scenarios is None else 5 * budget,
     )
     _check_scenarios(network, problem.scenarios)
     return problem

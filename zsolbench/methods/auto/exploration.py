@@ -9,6 +9,12 @@ from zsolbench.methods.auto.descent import Candidate, Descent
 from zsolbench.model.jit import Array
 
 _SAME_PLACE = 1e-3
+_MANY = 50  # dimensions, in which a global search has little hope
+
+
+def _cloud_size(dim: int) -> tuple[int, int]:
+    """The points in a round of smoothed descent, and the most rounds."""
+    return 8 + 2 * dim, 30 + 5 * dim
 
 
 class Exploration:
@@ -18,6 +24,7 @@ class Exploration:
         self.descent, self.rng, self.tolerance = descent, rng, tolerance
         self.objective, self.domain = descent.objective, descent.objective.domain
         self.minima = [Candidate(start, self.objective(start))]
+        self.is_multimodal = False
 
     @property
     def best(self) -> Candidate:
@@ -65,23 +72,71 @@ class Exploration:
         u = self.domain.nearest(self.best.u + jump)
         return Candidate(u, self.objective(u))
 
+    def _smoothed_start(self) -> Candidate:
+        """Follow the objective smoothed over a shrinking cloud, which sees across plateaus.
+
+        The cloud's mean and shape move towards its better half, as in CMA-ES's rank-mu update.
+        """
+        dim, domain = self.domain.dim, self.domain
+        size, rounds = _cloud_size(dim)
+        weights = np.log(size / 2 + 0.5) - np.log(np.arange(1, size // 2 + 1))
+        weights /= weights.sum()
+        rate = min(0.3, 0.3 / (weights @ weights) / (dim + 2))
+        cloud = domain.spread(self.rng, 2 * size)
+        mean, covariance = cloud.mean(axis=0), np.atleast_2d(np.cov(cloud.T))
+        first, best = np.trace(covariance), Candidate(mean, np.inf)
+        for _ in range(rounds):
+            root = np.linalg.cholesky(covariance + 1e-12 * first * np.eye(dim))
+            moves = self.rng.standard_normal((size, dim)) @ root.T
+            us = np.array([domain.nearest(u) for u in mean + moves])
+            values = self.objective.many(us)
+            order = np.argsort(values)[: weights.size]
+            if values[order[0]] < best.value:
+                best = Candidate(us[order[0]], float(values[order[0]]))
+            moves = moves[order]
+            covariance += rate * (moves.T * weights @ moves - covariance)
+            mean = domain.nearest(mean + weights @ moves)
+            if np.trace(covariance) < 1e-3 * first:
+                break
+        return best
+
+    def _search_from(self, candidate: Candidate) -> bool:
+        """Descend from a new start, and say whether that set a record."""
+        record, places = self.best.value, np.array([known.u for known in self.minima])
+        self.minima.append(candidate)
+        self.descend(candidate)
+        margin = max(100 * self.tolerance, 1e-6) * self.scale(candidate.value)
+        is_elsewhere = np.abs(places - candidate.u).max(axis=1).min() > 10 * _SAME_PLACE
+        self.is_multimodal |= is_elsewhere and abs(candidate.value - record) > margin
+        return candidate.value < record - margin
+
     def restart(self, points_left: float, most: int | None) -> None:
-        """Alternate far starts and hops until many in a row bring nothing."""
-        dim = self.domain.dim
+        """Alternate far starts and hops until many in a row bring nothing.
+
+        Once several minima are known, smoothed descents join in, with up to 3/4 of the work.
+        """
+        dim, objective = self.domain.dim, self.objective
         count = int(np.clip(points_left / 8, 4, min(64 * 2 ** dim.bit_length(), 512)))
         starts = self._scattered_starts(1 << (count.bit_length() - 1))
-        idle, restarts, varied = 0, 0, False
-        while idle < (20 + 12 * min(dim, 20) if varied else 12 if dim <= 50 else 2):
-            if restarts == most:
+        can_smooth = 1 < dim <= _MANY and np.prod(_cloud_size(dim)) < points_left / 2
+        idle, smoothed_points = 0, 0
+        for restart in range(10**6 if most is None else most):
+            if idle >= (
+                20 + 12 * min(dim, 20) if self.is_multimodal else 14 if dim <= _MANY else 2
+            ):
                 return
-            record = self.best.value
-            self.minima.append(candidate := self._hop() if restarts % 2 else next(starts))
-            self.descend(candidate)
-            margin = max(100 * self.tolerance, 1e-6) * self.scale(candidate.value)
-            idle = 0 if candidate.value < record - margin else idle + 1
-            apart = np.abs(np.array([m.u for m in self.minima[:-1]]) - candidate.u).max(axis=1)
-            varied |= abs(candidate.value - record) > margin and apart.min() > _SAME_PLACE
-            restarts += 1
+            before = objective.evaluations
+            if (
+                can_smooth
+                and self.is_multimodal
+                and restart % 6 == 5
+                and smoothed_points < 0.75 * before
+            ):
+                start = self._smoothed_start()
+                smoothed_points += objective.evaluations - before
+            else:
+                start = self._hop() if restart % 2 else next(starts)
+            idle = 0 if self._search_from(start) else idle + 1
 
     def distinct(self, most: int) -> list[Candidate]:
         kept: list[Candidate] = []

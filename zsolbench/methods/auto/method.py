@@ -140,9 +140,9 @@ class Auto:
     def explore(self, is_final: bool) -> Exploration:
         """Descend from the start, then restart. If the batch is the last, polish the best point."""
         search, size, tolerance = self.search, len(self.batch.rows), self.options.tolerance
-        widths = scaling.widths(self.implicit, search.x, self.batch)
-        self.domain = make_domain(search.model.leader_set, search.x, widths, self.rng)
-        start = self.domain.coordinates(search.x)
+        x, widths = scaling.start_and_widths(self.implicit, search.x, self.batch)
+        self.domain = make_domain(search.model.leader_set, x, widths, self.rng)
+        start = self.domain.coordinates(x)
         found = Exploration(
             self._descent(), self.rng, start, tolerance * (0.01 if is_final else 100)
         )

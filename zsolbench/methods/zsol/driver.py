@@ -40,7 +40,7 @@ class Run:
         self.state[:GRADIENT] = search.x
         self.state[SCALAR, 0] = plan.first_scalar
         self.responses = np.zeros((2, model.followers))
-        self.lower = Lower(True, True, model.start, np.ones(1), np.zeros(1, dtype=np.int64))
+        self.lower = Lower(True, True, model.exact_start, np.ones(1), np.zeros(1, dtype=np.int64))
         if scheme := plan.scheme:
             most = int(scheme.steps(np.array([iterations - 1.0]))[0])
             alphas, ends = scheme.alphas(np.arange(float(most))), scheme.ends(most).astype(np.int64)

@@ -1,0 +1,3 @@
+from zsolbench.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Runs problems x methods x seeds, and stores the records."""
