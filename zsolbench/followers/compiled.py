@@ -15,7 +15,6 @@ from zsolbench.model.fingerprint import fingerprint
 from zsolbench.model.functions import (
     Builtin,
     Interpreted,
-    Pointer,
     as_vector,
     call_checked,
     pointer_to,
@@ -31,11 +30,11 @@ class SlowModelWarning(UserWarning):
 
 
 class Native(NamedTuple):
-    """The structures that kernels take, and the functions that must outlive them."""
+    """The structures that kernels take, and what they borrow."""
 
     model: Any
     followers: Any
-    pointers: list[Pointer]
+    borrowed: tuple[Any, ...]
 
 
 class Model:
@@ -144,6 +143,7 @@ class Model:
         lower, objective, fused = self._pointers[name], self._pointers["objective"], self._fused
         follower_set = Projector(self._pieces, self.followers, self._x, self._seen_w)
         leader_set = Projector(self.leader_set.pieces, self.leader_set.dim)
+        work = work_array(self.followers, iterates)
         followers = new_followers(
             lower.code,
             lower.data,
@@ -152,7 +152,7 @@ class Model:
             follower_set.place.dispatcher,
             follower_set.kernel.dispatcher,
             follower_set.region,
-            work_array(self.followers, iterates),
+            work,
             fused is not None,
             self.affine,
             self.two_stage,
@@ -166,7 +166,7 @@ class Model:
             followers,
             name == "follower",
         )
-        return Native(model, followers, leader_set.pointers + follower_set.pointers)
+        return Native(model, followers, (leader_set, follower_set, work))
 
 
 _models: weakref.WeakKeyDictionary[Problem, tuple[str, Model]] = weakref.WeakKeyDictionary()

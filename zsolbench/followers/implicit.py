@@ -22,6 +22,7 @@ from zsolbench.model.jit import (
     Array,
     Indices,
     assign,
+    borrowed,
     combine,
     distance,
     kernel,
@@ -46,9 +47,7 @@ class BudgetSpent(BaseException):
     """Ends a search at its budget. Not an `Exception`, so that a method cannot swallow it."""
 
 
-@kernel(
-    VOID(NATIVE, MATRIX, MATRIX, MATRIX, VECTOR, VECTOR, VECTOR, INT, INT, BOOL, MATRIX, INDICES)
-)
+@kernel(VOID(NATIVE, MATRIX, MATRIX, MATRIX, *[VECTOR] * 4, INT, INT, BOOL, MATRIX, INDICES))
 def _evaluate(
     model: Any,
     points: Array,
@@ -57,6 +56,7 @@ def _evaluate(
     weights: Array,
     warm: Array,
     next_warm: Array,
+    response: Array,
     first: int,
     last: int,
     strict: bool,
@@ -69,10 +69,12 @@ def _evaluate(
     starts from `warm` (y, then the solver's step), so no split of the chains changes a value.
     `report` brings the allowance, and returns a code, its point, evaluations and projections.
     """
-    followers = model.followers
+    followers, objective, data = model.followers, model.objective, model.data
+    points, rows, lower_rows = borrowed(points), borrowed(rows), borrowed(lower_rows)
+    weights, warm = borrowed(weights), borrowed(warm)
     length = _CHAIN if followers.two_stage else 1
     chains = (points.shape[0] + length - 1) // length
-    y, stale = warm[:-1].copy(), False
+    y, stale = borrowed(response), False
     followers.evaluations, followers.projections, followers.allowance = 0, 0, report[2]
     for chain in range(first, last):
         scenario, start = chain // chains, chain % chains * length
@@ -89,7 +91,7 @@ def _evaluate(
             for row in range(scenario, scenario + 1 if followers.two_stage else rows.shape[0]):
                 value = np.nan
                 if not stale:
-                    value = model.objective(points[point], y, rows[row], model.data)
+                    value = objective(points[point], y, rows[row], data)
                     code = code if value > -np.inf else OBJECTIVE_NOT_FINITE
                 values[point, row] = value
             if code == OUT_OF_SAMPLES or (code != OK and strict):
@@ -183,7 +185,7 @@ class Implicit:
             )
             report = np.array([OK, 0, left, 0])
             native = model.native(exact=not self.sampled)
-            arrays = (points, rows, seen.rows, seen.weights, warm, self._warm)
+            arrays = (points, rows, seen.rows, seen.weights, warm, self._warm, warm[:-1].copy())
             _evaluate(native.model, *arrays, first, last, strict, values, report)
             return report
 

@@ -13,7 +13,18 @@ from zsolbench.model.functions import (
     STEPS_SIGNATURE,
     VECTOR_FUNCTION,
 )
-from zsolbench.model.jit import BOOL, FLOAT, INT, MATRIX, VECTOR, Array, add_to, helper, kernel
+from zsolbench.model.jit import (
+    BOOL,
+    FLOAT,
+    INT,
+    MATRIX,
+    VECTOR,
+    Array,
+    add_to,
+    borrowed,
+    helper,
+    kernel,
+)
 from zsolbench.model.region import PLACE_FUNCTION, PROJECT_FUNCTION, REGION
 
 
@@ -86,10 +97,10 @@ def new_followers(
     two_stage: bool,
 ) -> Any:
     new = structref.new(FOLLOWERS)
-    new.function, new.data = function, data
-    new.fused, new.fused_data, new.has_fused = fused, fused_data, has_fused
+    new.function, new.data = function, borrowed(data)
+    new.fused, new.fused_data, new.has_fused = fused, borrowed(fused_data), has_fused
     new.place, new.project, new.region = place, project, region
-    new.work, new.affine, new.two_stage = work, affine, two_stage
+    new.work, new.affine, new.two_stage = borrowed(work), affine, two_stage
     new.step, new.suspect = 0.0, False
     new.evaluations, new.allowance, new.projections = 0, UNLIMITED, 0
     return new
@@ -106,7 +117,8 @@ def new_native(
     has_oracle: bool,
 ) -> Any:
     new = structref.new(NATIVE)
-    new.objective, new.data, new.project, new.region = objective, data, project, region
+    new.objective, new.data = objective, borrowed(data)
+    new.project, new.region = project, region
     new.respond, new.followers, new.has_oracle = respond, followers, has_oracle
     return new
 

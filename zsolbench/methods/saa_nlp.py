@@ -19,7 +19,13 @@ from zsolbench.model.jit import Array
 from zsolbench.model.scenarios import Batch
 
 MAX_VARIABLES = 2 * 10**7
-IPOPT_OPTIONS = {"print_level": 0, "sb": "yes", "mu_strategy": "adaptive", "tol": 1e-9}
+IPOPT_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "mu_strategy": "adaptive",
+    "tol": 1e-9,
+    "mumps_pivot_order": 6,  # QAMD, which copes with the dense column of x
+}
 
 
 class SaaNlpOptions(Options):
@@ -28,8 +34,23 @@ class SaaNlpOptions(Options):
     tolerance: PositiveFloat = 1e-5  # on the largest natural residual
 
 
+def _upper_hessian(casadi: Any, lagrangian: Any, blocks: list[Any]) -> Any:
+    """Block by block. CasADi's colouring of the whole takes ten times as long as the solve."""
+    gradients = [casadi.gradient(lagrangian, block) for block in blocks]
+
+    def part(i: int, j: int) -> Any:
+        if i > j or not blocks[i].numel() * blocks[j].numel():
+            return casadi.MX(blocks[i].numel(), blocks[j].numel())
+        if blocks[i].numel() < blocks[j].numel():
+            return casadi.jacobian(gradients[j], blocks[i]).T
+        return casadi.jacobian(gradients[i], blocks[j])
+
+    indices = range(len(blocks))
+    return casadi.triu(casadi.blockcat([[part(i, j) for j in indices] for i in indices]))
+
+
 class _Program:
-    """Variables x, y, the totals, and multipliers for finite upper bounds; y >= lower."""
+    """The variables are x, y, the totals, and multipliers for the upper bounds if there are any."""
 
     def __init__(self, model: Model, upper: Batch, lower: Batch) -> None:
         casadi = require("casadi")
@@ -37,12 +58,11 @@ class _Program:
         columns = len(upper.rows) if model.two_stage else 1
         low, high = model.follower_set.bounds
         self.low, self.high = np.tile(low, columns), np.tile(high, columns)
-        self.bounded, self.shape = bool(np.isfinite(high).all()), (model.followers, columns)
-        sizes = [model.leader_set.dim, self.low.size, columns, self.low.size * self.bounded]
+        bounded, self.shape = bool(np.isfinite(high).all()), (model.followers, columns)
+        sizes = [model.leader_set.dim, self.low.size, columns, self.low.size * bounded]
         self.edges = np.cumsum([0, *sizes]).tolist()
-        z, weight = casadi.MX.sym("z", self.edges[-1]), casadi.MX.sym("penalty")
-        x, flat, total, multipliers = casadi.vertsplit(z, self.edges)
-        y = casadi.reshape(flat, *self.shape)
+        blocks = x, flat, total, multipliers = [casadi.MX.sym("block", size) for size in sizes]
+        y, penalty = casadi.reshape(flat, *self.shape), casadi.MX.sym("penalty")
         if model.two_stage:
             wide = (casadi.repmat(x, 1, columns), y, total.T, casadi.DM(upper.rows.T))
             costs, mapping = model.symbolic.objective(*wide), model.symbolic.mapping(*wide)
@@ -50,33 +70,44 @@ class _Program:
             costs = model.symbolic.objective(x, y, total, casadi.DM(upper.rows.T))
             mapping = self._mean_mapping(model, lower, x, y, total)
         cost, mapping = casadi.mtimes(costs, upper.weights), casadi.vec(mapping)
-        slack = mapping + multipliers if self.bounded else mapping
-        products = casadi.dot(flat - self.low, slack)
-        if self.bounded:
-            products += casadi.dot(self.high - flat, multipliers)
-        sums = casadi.horzcat(
-            casadi.DM(columns, sizes[0]),
-            casadi.kron(casadi.DM.eye(columns), casadi.DM.ones(1, model.followers)),
-            -casadi.DM.eye(columns),
-            casadi.DM(columns, sizes[3]),
-        )
-        constraints = casadi.vertcat(slack, casadi.mtimes(sums, z))
-        # Colouring rows and columns together takes a pass for each follower; apart, a few.
-        jacobian = casadi.vertcat(casadi.jacobian(slack, z), sums)
-        self.solver = casadi.nlpsol(
-            "saa",
-            "ipopt",
-            {"x": z, "p": weight, "f": columns * cost + weight * products, "g": constraints},
-            {
-                "print_time": False,
-                "show_eval_warnings": False,
-                "calc_lam_p": False,
-                "no_nlp_grad": True,
-                "jac_g": casadi.Function("nlp_jac_g", [z, weight], [constraints, jacobian]),
-                "ipopt": IPOPT_OPTIONS,
-            },
-        )
+        slack = mapping + multipliers if bounded else mapping
+        objective = columns * cost + penalty * casadi.dot(flat - self.low, slack)
+        if bounded:
+            objective += penalty * casadi.dot(self.high - flat, multipliers)
+        z = casadi.vertcat(*blocks)
         self.measure = casadi.Function("measure", [z], [cost, mapping])
+        self.solver = self._solver(casadi, blocks, penalty, objective, slack)
+
+    def _solver(
+        self, casadi: Any, blocks: list[Any], penalty: Any, objective: Any, slack: Any
+    ) -> Any:
+        followers, columns = self.shape
+        sums = casadi.horzcat(
+            casadi.DM(columns, blocks[0].numel()),
+            casadi.kron(casadi.DM.eye(columns), casadi.DM.ones(1, followers)),
+            -casadi.DM.eye(columns),
+            casadi.DM(columns, blocks[3].numel()),
+        )
+        z = casadi.vertcat(*blocks)
+        constraints = casadi.vertcat(slack, casadi.mtimes(sums, z))
+        jacobian = casadi.vertcat(
+            casadi.horzcat(*(casadi.jacobian(slack, block) for block in blocks)), sums
+        )
+        factor, duals = casadi.MX.sym("factor"), casadi.MX.sym("duals", constraints.numel())
+        lagrangian = factor * objective + casadi.dot(duals[: slack.numel()], slack)
+        hessian = _upper_hessian(casadi, lagrangian, blocks)
+        settings = {
+            "print_time": False,
+            "show_eval_warnings": False,
+            "calc_lam_p": False,
+            "no_nlp_grad": True,
+            "jac_g": casadi.Function("nlp_jac_g", [z, penalty], [constraints, jacobian]),
+            "hess_lag": casadi.Function("nlp_hess_l", [z, penalty, factor, duals], [hessian]),
+            "ipopt": IPOPT_OPTIONS,
+        }
+        return casadi.nlpsol(
+            "saa", "ipopt", {"x": z, "p": penalty, "f": objective, "g": constraints}, settings
+        )
 
     @staticmethod
     def _mean_mapping(model: Model, batch: Batch, *variables: Any) -> Any:

@@ -13,6 +13,7 @@ import llvmlite.binding
 import numba
 import numpy as np
 import platformdirs
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -110,6 +111,22 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
 def vector_helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """A helper whose sums may be reordered, so that they vectorise."""
     return helper(function, fastmath=VECTORISE)
+
+
+@intrinsic
+def borrowed(typing_context: Any, array: Any) -> Any:
+    """A view that does not own its memory, which the caller must keep alive.
+
+    Numba counts references with atomic instructions at every slice and call. On a small problem
+    those cost more than the arithmetic, and on such a view it skips them.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(array)(context, builder, arguments[0])
+        view.meminfo, view.parent = view.meminfo.type(None), view.parent.type(None)
+        return view._getvalue()
+
+    return array(array), build
 
 
 @vector_helper

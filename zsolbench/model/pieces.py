@@ -133,7 +133,8 @@ class Projector:
         self.A, self.b = np.zeros((sum(counts), dim)), np.zeros(sum(counts))
         centers, radii = np.zeros((len(pieces.balls), dim)), np.zeros(len(pieces.balls))
         work = polyhedron_work(dim if pieces.rows and not pieces.simplex else 0)
-        self.region = new_region(lowers, uppers, self.A, self.b, centers, radii, work)
+        self._arrays = (lowers, uppers, self.A, self.b, centers, radii, work)
+        self.region = new_region(*self._arrays)
         self.kernel = pieces.kernel
         self.place = place_moving if pieces.moves else place_fixed
 

@@ -8,7 +8,7 @@ from numba.experimental import structref
 
 from zsolbench.model.failures import CODE, EMPTY_SET, FOLLOWERS_NOT_FINITE, OK
 from zsolbench.model.functions import VECTOR_FUNCTION
-from zsolbench.model.jit import MATRIX, VECTOR, VOID, Array, assign, helper, kernel
+from zsolbench.model.jit import MATRIX, VECTOR, VOID, Array, assign, borrowed, helper, kernel
 
 
 @structref.register
@@ -46,9 +46,11 @@ REGION = RegionType(
 def new_region(
     lowers: Array, uppers: Array, A: Array, b: Array, centers: Array, radii: Array, work: Array
 ) -> Any:
+    """The caller keeps the arrays alive."""
     region = structref.new(REGION)
-    region.lowers, region.uppers, region.A, region.b = lowers, uppers, A, b
-    region.centers, region.radii, region.work = centers, radii, work
+    region.lowers, region.uppers = borrowed(lowers), borrowed(uppers)
+    region.A, region.b, region.work = borrowed(A), borrowed(b), borrowed(work)
+    region.centers, region.radii = borrowed(centers), borrowed(radii)
     region.movers = numba.typed.List.empty_list(VECTOR_FUNCTION)
     region.mover_data = numba.typed.List.empty_list(VECTOR)
     region.targets = numba.typed.List.empty_list(VECTOR)

@@ -13,7 +13,7 @@ from zsolbench.methods.zsol import kernels
 from zsolbench.methods.zsol.kernels import GRADIENT, OUTPUT, POINT, PROBE, SCALAR, Lower
 from zsolbench.methods.zsol.plan import Costs, Plan, gaussian_directions, sphere_directions
 from zsolbench.model.failures import LOWER_STEP_TOO_LARGE, OK, ModelError
-from zsolbench.model.jit import Array, Indices
+from zsolbench.model.jit import NOTHING, Array, Indices
 from zsolbench.model.scenarios import Batch
 from zsolbench.model.streams import Rows
 
@@ -40,12 +40,14 @@ class Run:
         self.state[:GRADIENT] = search.x
         self.state[SCALAR, 0] = plan.first_scalar
         self.responses = np.zeros((2, model.followers))
-        self.lower = Lower(True, True, model.exact_start, np.ones(1), np.zeros(1, dtype=np.int64))
+        start = np.append(model.exact_start, 0.0)
+        next_start = NOTHING if model.has_oracle else start.copy()
+        self.lower = Lower(True, True, start, next_start, np.ones(1), np.zeros(1, dtype=np.int64))
         if scheme := plan.scheme:
             most = int(scheme.steps(np.array([iterations - 1.0]))[0])
             alphas, ends = scheme.alphas(np.arange(float(most))), scheme.ends(most).astype(np.int64)
             shared = scheme.shared_draws or plan.two_stage
-            self.lower = Lower(False, shared, scheme.start, alphas, ends)
+            self.lower = Lower(False, shared, scheme.start, NOTHING, alphas, ends)
         self.returned_iteration = iterations
         if plan.random_output_from is not None:
             first = math.ceil(plan.random_output_from * iterations)
@@ -142,23 +144,35 @@ class Run:
             count = int(min(left, search.workers * max(min(timely, _NUMBERS_A_BLOCK / numbers), 1)))
             draws = shared if lower.shared_draws else self.draws.take(count * each)
             began = time.perf_counter()
-            projections += self._add_to_gradient(count, schedule[0], steps, draws, each)
+            projections += self._add_to_gradient(
+                count, schedule[0], costs, draws, left == costs.batches[0]
+            )
             self._learn_speed(began, evaluations * -(-count // search.workers))
             left -= count
+        lower.start[: lower.next_start.size] = lower.next_start
         code = kernels.update(self.native, self.plan.rule, self.state, *schedule[1:])
         _raise_unless_ok(code, self.state[PROBE])
         self._account(costs, self.state[OUTPUT : OUTPUT + 1], np.array([projections]))
 
     def _add_to_gradient(
-        self, count: int, radius: float, steps: int, draws: Array, each: int
+        self, count: int, radius: float, costs: Costs, draws: Array, opens_batch: bool
     ) -> int:
         u, w, slopes = self.directions.take(count), self.scenarios.take(count), np.empty(count)
         lower, x = self.lower, self.state[POINT]
+        steps, each = int(costs.lower_steps[0]), int(costs.draws_a_solve[0])
 
         def estimate(first: int, last: int) -> int:
             native, probe, part = self.native, np.empty(x.size), slice(first, last)
             seen = draws if lower.shared_draws else draws[first * each : last * each]
-            arrays = (u[part], w[part], seen, self.responses.copy(), probe, slopes[part])
+            arrays = (
+                u[part],
+                w[part],
+                seen,
+                self.responses.copy(),
+                probe,
+                slopes[part],
+                bool(opens_batch and first == 0),
+            )
             _raise_unless_ok(kernels.differences(native, lower, steps, x, radius, *arrays), probe)
             return kernels.collect_projections(native)
 

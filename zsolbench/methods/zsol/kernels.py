@@ -25,6 +25,7 @@ from zsolbench.model.jit import (
     Indices,
     add_to,
     assign,
+    borrowed,
     combine,
     dot,
     inlined,
@@ -39,19 +40,32 @@ POINT, OUTPUT, AUXILIARY, GRADIENT, PROBE, SCALAR = range(6)
 
 
 class Lower(NamedTuple):
-    """How the followers are solved: exactly, or by steps of a scheme from `start`."""
+    """How the followers are solved: exactly, or by steps of a scheme from `start`.
+
+    Exact solves start from a response of the iteration before. `start` then ends with the
+    solver's step, and `next_start` collects the same for the iteration after.
+    """
 
     exact: bool
     shared_draws: bool
     start: Array
+    next_start: Array
     alphas: Array  # the steps; when exact, the weight 1 of the one scenario
     ends: Indices  # draws used up to each step
 
 
-LOWER = numba.types.NamedTuple([BOOL, BOOL, VECTOR, VECTOR, INDICES], Lower)
+LOWER = numba.types.NamedTuple([BOOL, BOOL, VECTOR, VECTOR, VECTOR, INDICES], Lower)
 
 
-@kernel(CODE(NATIVE, LOWER, INT, VECTOR, MATRIX, VECTOR, BOOL))
+@inlined
+def _borrow(lower: Lower) -> Lower:
+    starts = borrowed(lower.start), borrowed(lower.next_start)
+    return Lower(
+        lower[0], lower[1], starts[0], starts[1], borrowed(lower.alphas), borrowed(lower.ends)
+    )
+
+
+@kernel(CODE(NATIVE, LOWER, INT, VECTOR, MATRIX, VECTOR, BOOL), forceinline=True)
 def solve_lower(
     model: Any, lower: Lower, steps: int, x: Array, draws: Array, y: Array, cold: bool
 ) -> int:
@@ -62,11 +76,11 @@ def solve_lower(
         return take_steps(followers, x, y, draws, lower.ends, lower.alphas[:steps])
     if cold and not model.has_oracle:
         assign(y, lower.start)
-        followers.step = 0.0
+        followers.step = lower.start[-1]
     return model.respond(followers, x, draws, lower.alphas, y)
 
 
-@kernel(CODE(NATIVE, LOWER, INT, VECTOR, FLOAT, MATRIX, MATRIX, MATRIX, MATRIX, VECTOR, VECTOR))
+@kernel(CODE(NATIVE, LOWER, INT, VECTOR, FLOAT, *[MATRIX] * 4, VECTOR, VECTOR, BOOL))
 def differences(
     model: Any,
     lower: Lower,
@@ -79,13 +93,16 @@ def differences(
     responses: Array,
     probe: Array,
     out: Array,
+    opens_batch: bool,
 ) -> int:
     """The estimator: out[j] = (f(x + radius u_j, w_j) - f(x, w_j)) / radius.
 
     A single-stage problem brings y(x) in `responses[0]`. On failure, `probe` holds the point.
     """
-    two_stage, data = model.followers.two_stage, model.data
-    base, y = responses[0], responses[0 if two_stage else 1]
+    two_stage, objective, data = model.followers.two_stage, model.objective, model.data
+    lower, x, probe, draws = _borrow(lower), borrowed(x), borrowed(probe), borrowed(draws)
+    directions, scenarios = borrowed(directions), borrowed(scenarios)
+    base, y = borrowed(responses)[0], borrowed(responses)[0 if two_stage else 1]
     each = draws.shape[0] if lower.exact else lower.ends[steps]
     for j in range(out.size):
         w, seen, code = scenarios[j], scenarios[j : j + 1], OK
@@ -93,15 +110,18 @@ def differences(
             code = solve_lower(model, lower, steps, x, seen, base, True)
         else:
             seen = draws if lower.shared_draws else draws[j * each : (j + 1) * each]
-        here = model.objective(x, base, w, data)
+        here = objective(x, base, w, data)
         if code != OK or not np.isfinite(here):
             assign(probe, x)
             return code if code != OK else OBJECTIVE_NOT_FINITE
         combine(probe, x, radius, directions[j])
         code = solve_lower(model, lower, steps, probe, seen, y, not two_stage)
-        out[j] = (model.objective(probe, y, w, data) - here) / radius
+        out[j] = (objective(probe, y, w, data) - here) / radius
         if code != OK or not np.isfinite(out[j]):
             return code if code != OK else OBJECTIVE_NOT_FINITE
+        if j == 0 and opens_batch and lower.next_start.size:
+            assign(lower.next_start[:-1], y)
+            lower.next_start[-1] = model.followers.step
     return OK
 
 
@@ -179,6 +199,13 @@ def iterate(
 
     Returns a code and the number of iterations completed.
     """
+    lower, state, draws, responses = (
+        _borrow(lower),
+        borrowed(state),
+        borrowed(draws),
+        borrowed(responses),
+    )
+    directions, scenarios = borrowed(directions), borrowed(scenarios)
     x, sample, drawn = state[POINT], 0, 0
     slopes = np.empty(directions.shape[0])
     for k in range(batches.size):
@@ -196,12 +223,15 @@ def iterate(
         if code == OK:
             u, w, out = directions[sample:end], scenarios[sample:end], slopes[sample:end]
             radius, probe = schedule[k, 0], state[PROBE]
-            code = differences(model, lower, steps, x, radius, u, w, seen, responses, probe, out)
+            code = differences(
+                model, lower, steps, x, radius, u, w, seen, responses, probe, out, True
+            )
             accumulate(state[GRADIENT], u, out)
         if code == OK:
             code = update(model, rule, state, schedule[k, 1], schedule[k, 2], schedule[k, 3])
         if code != OK:
             return code, k
         assign(outputs[k], state[OUTPUT])
+        assign(lower.start[: lower.next_start.size], lower.next_start)
         projections[k], sample = collect_projections(model), end
     return OK, batches.size

@@ -1,10 +1,11 @@
 """The paper's variants: each is a few lines that turn options into a plan."""
 
+import dataclasses
 import math
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from zsolbench.followers.constants import mapping_constants
 from zsolbench.methods.options import Options
@@ -36,6 +37,7 @@ class _WithSchemes(_Common):
 
 
 class ConvexOptions(_WithSchemes):
+    first_iteration: NonNegativeInt = 0  # the boxes count k from 0, and Section 5.1 from 1
     step_power: NonNegativeFloat = 0.5  # a
     smoothing_power: NonNegativeFloat = 0.5  # b
     averaging_power: Annotated[float, Field(ge=0, lt=1)] = 0.0  # r
@@ -155,17 +157,21 @@ def convex(search: Search, options: ConvexOptions) -> Outcome:
     if not _is_exact(search, options.lower):
         accuracy_power = 2 * (options.step_power + options.smoothing_power)
         scheme = (_algorithm_6 if two_stage else _algorithm_2)(search, options, accuracy_power)
-    step = decaying(gamma, options.step_power)
+
+    def shifted(schedule: Schedule) -> Schedule:
+        return lambda k: schedule(k + options.first_iteration)
+
+    step = shifted(decaying(gamma, options.step_power))
     plan = Plan(
         rule=kernels.AVERAGED,
         step=step,
-        radius=decaying(eta, options.smoothing_power),
+        radius=shifted(decaying(eta, options.smoothing_power)),
         batch=np.ones_like,
-        scheme=scheme,
+        scheme=scheme and dataclasses.replace(scheme, steps=shifted(scheme.steps)),
         two_stage=two_stage,
         default_iterations=1000,
         weight=lambda k: step(k + 1) ** power,
-        first_scalar=gamma**power,
+        first_scalar=step(np.zeros(1))[0] ** power,
     )
     return run_plan(search, plan, options.iterations)
 

@@ -1,0 +1,31 @@
+# Paths are relative and tools run through `python -m`, so the clone may lie in a path with spaces.
+PYTHON ?= python3
+RUN := .venv/bin/python -m
+
+.PHONY: reproduce quick test lint check speed
+
+reproduce: .venv/installed
+	$(RUN) snakemake $(ARGS)
+
+quick: .venv/installed
+	$(RUN) snakemake --config quick=true
+
+test: .venv/installed
+	$(RUN) pytest $(ARGS)
+
+lint: .venv/installed
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+
+check: .venv/installed
+	$(RUN) snakemake --config output=results/fresh $(ARGS)
+	$(RUN) experiments.check results/fresh/tables
+
+speed: .venv/installed
+	$(RUN) experiments.speed
+
+.venv/installed: pyproject.toml constraints.txt
+	test -x .venv/bin/python || $(PYTHON) -m venv .venv
+	$(RUN) pip install --quiet --constraint constraints.txt --editable ".[baselines,cma,workflow,dev]"
+	touch $@

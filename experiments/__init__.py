@@ -1,0 +1,1 @@
+"""The workflow: settings, measurements, and the tables and figures made from them."""

@@ -1,0 +1,17 @@
+# The paper's source does not say which values its curves show.
+title: Sensitivity of the single-stage convex method (Figure 2)
+common:
+  measure: trajectory
+  stated: {problem: cournot-single-stage, N: 10, b: 0.01, c: 3, method: zsol-convex,
+           iterations: 1000, runs: 20}
+  calibrated: {x0: 0}
+  quick: {runs: 3, iterations: 100}
+series:
+  upper:
+    case: upper level
+    label: γ₀ = {step}
+    chosen: {step: [0.1, 0.3, 1, 3]}
+  lower:
+    case: lower level
+    label: α = {lower_step}, ρ = {rho}
+    chosen: {lower_step: [0.15, 0.05], rho: [0.67, 0.8]}

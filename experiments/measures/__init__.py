@@ -1,0 +1,19 @@
+"""What can be measured. A measure is `function(cell, folder) -> a record for each run`."""
+
+MEASURES = {
+    "solve": "solving:final_points",
+    "trajectory": "solving:trajectories",
+    "complexity": "solving:complexity",
+    "race": "solving:suite_race",
+    "covered_by_evaluate": "coverage:by_evaluate",
+    "covered_by_certify": "coverage:by_certify",
+    "bard_local": "bard_programs:local_runs",
+    "bard_global": "bard_programs:global_runs",
+    "literature": "literature:optimum_runs",
+}
+
+EXTRA_KEYS = {
+    "race": ("suite",),
+    "covered_by_evaluate": ("quasi_random",),
+    "covered_by_certify": ("quasi_random",),
+}

@@ -1,0 +1,80 @@
+"""A cell of an experiment, and the repetition of its runs under limits."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import SeedSequence
+
+import zsolbench as zb
+from zsolbench.benchmark.supervisor import Fault, run_jobs
+from zsolbench.benchmark.trials import run_seed
+from zsolbench.model.jit import Array
+from zsolbench.problems import catalog, suites
+
+Run = dict[str, Any]
+
+# `name` only feeds the formats of `case` and `label`.
+RUN_KEYS = (
+    "problem",
+    "method",
+    "runs",
+    "x0",
+    "budget",
+    "sample_budget",
+    "time_limit",
+    "memory_limit",
+    "name",
+)
+
+
+class Cell(NamedTuple):
+    measure: str
+    case: str
+    label: str
+    settings: dict[str, Any]
+    kinds: dict[str, str]  # stated, chosen, calibrated or overridden
+    seed: int
+    alone: bool
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        known = catalog.parameters(self.settings["problem"])
+        return {key: self.settings.get(key, default) for key, default in known.items()}
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """What goes to `solve` besides the problem, the method and the start."""
+        others = {*RUN_KEYS, *self.parameters} - {"budget", "sample_budget"}
+        return {key: value for key, value in self.settings.items() if key not in others}
+
+    def problem(self) -> zb.Problem:
+        return zb.problems.get(self.settings["problem"], **self.parameters)
+
+    def start(self, problem: zb.Problem, seed: SeedSequence) -> Array:
+        x0, region = self.settings.get("x0", "center"), problem.leader_set
+        if x0 == "random":
+            return region.project(np.random.default_rng(seed).uniform(*region.bounds))
+        return region.center if x0 == "center" else np.full(region.dim, float(x0))
+
+    def repeat(self, run: Callable[[SeedSequence], Run]) -> list[Run]:
+        """All methods share a problem's seeds. A cell ends at its first run past a limit."""
+        name = suites.label(self.settings["problem"], self.parameters)
+        jobs = [
+            functools.partial(run, run_seed(self.seed, name, i))
+            for i in range(self.settings["runs"])
+        ]
+        seconds, gigabytes = self.settings.get("time_limit"), self.settings.get("memory_limit")
+        if not seconds and not gigabytes:
+            return [job() for job in jobs]
+        runs = []
+        for _, outcome in run_jobs(jobs, 1, seconds, gigabytes):
+            if not isinstance(outcome, Fault):
+                runs.append(outcome)
+            elif outcome.kind == "error":
+                raise RuntimeError(f"{self.case} {self.label}: {outcome.message}")
+            else:
+                status = "timeout" if outcome.kind == "timeout" else "failed"
+                return [*runs, {"status": status, "message": outcome.message}]
+        return runs

@@ -1,0 +1,45 @@
+"""The tables and figures of the workflow, made from stored runs."""
+
+from typing import NamedTuple
+
+
+class Output(NamedTuple):
+    builder: str  # module:function, which takes the cells of each experiment
+    experiments: tuple[str, ...]
+
+
+TABLES = {
+    "table01": Output("complexity:table01", ("complexity",)),
+    "table02": Output("complexity:table02", ("complexity",)),
+    "table03": Output("paper:table03", ("table03",)),
+    "table04": Output("paper:table04", ("table03",)),
+    "table05": Output("paper:table05", ("table03", "table05")),
+    "table06": Output("paper:table06", ("table06",)),
+    "table07": Output("paper:table07", ("table06",)),
+    "table08": Output("paper:table08", ("table08",)),
+    "table09": Output("paper:table09", ("table03", "table06")),
+    "table10": Output("paper:table10", ("table10",)),
+    "table11": Output("paper:table11", ("table11",)),
+    "table12": Output("paper:table12", ()),
+    "explanations": Output("beyond:explanations", ("explanations",)),
+    "starts": Output("beyond:starts", ("starts",)),
+    "auto_markets": Output("beyond:auto_markets", ("auto_markets",)),
+    "auto_ablation": Output("beyond:auto_ablation", ("auto_ablation",)),
+    "auto_accuracy": Output("beyond:auto_accuracy", ("auto_accuracy",)),
+    "coverage": Output("beyond:coverage", ("coverage",)),
+    "suite": Output("suite:table", ("suite",)),
+    "suite_exceptions": Output("suite:exceptions", ("suite",)),
+    "suite_long": Output("suite:table", ("suite_long",)),
+}
+
+FIGURES = {
+    "figure1": Output("trajectories:figure1", ("figure1",)),
+    "figure2": Output("trajectories:figure2", ("figure2",)),
+    "figure3": Output("trajectories:figure3", ("figure3",)),
+    "complexity": Output("complexity:figure", ("complexity",)),
+    "scaling": Output("scaling:figure", ("scaling",)),
+    "data_profile": Output("suite:data_profile", ("suite",)),
+    "performance_profile": Output("suite:performance_profile", ("suite",)),
+}
+
+ON_REQUEST = ("suite_long",)

@@ -1,0 +1,122 @@
+"""Tables that the paper does not have."""
+
+from experiments.outputs.rows import Cell, as_frame, for_reading, share_interval, summarised
+from experiments.outputs.verdicts import published
+from zsolbench.report.tables import Table, number
+
+_REACHED = 1e-2
+
+
+def _table_of(cell: Cell) -> int:
+    return {"cournot": 3, "cournot-single-stage": 6}.get(cell["settings"]["problem"], 10)
+
+
+def explanations(explanations: list[Cell]) -> Table:
+    rows = []
+    for cell in explanations:
+        table, method = _table_of(cell), cell["settings"]["method"]
+        quantity = "objective" if table == 10 else "gap"
+        key = (4 if method == "saa-gradient" else table, cell["case"], method, quantity)
+        # A run that is flagged as diverging still has a gap, and here that gap is the point.
+        failed = sum(run["status"] != "ok" for run in cell["runs"])
+        row = summarised(
+            {**cell, "runs": [{**run, "status": "ok"} for run in cell["runs"]]}, quantity
+        )
+        rows.append({**row, "published": published().get(key, [""])[0], "flagged": failed})
+    data = as_frame("explanations", rows)
+    note = (
+        "Each row changes one thing in a cell of Tables 3, 4, 6 or 10. The paper's value is that of the "
+        "unchanged cell. Flagged: runs that the library reports as failed, since the lower level diverges."
+    )
+    cells = for_reading(data, "ours", 4, paper=data.published, flagged=data.flagged.replace(0, ""))
+    return Table("Experiments on the disagreements", note, cells, data)
+
+
+def starts(starts: list[Cell]) -> Table:
+    def reached(run: dict[str, float]) -> bool:
+        return run["gap"] <= _REACHED * max(1, abs(run["optimum"]))
+
+    rows = []
+    for cell in starts:
+        runs = [
+            {**run, "status": "ok", "gap": run["gap"] if run["status"] == "ok" else float("inf")}
+            for run in cell["runs"]
+        ]
+        row = summarised({**cell, "runs": runs}, "share", reached, share_interval)
+        rows.append({**row, "worst_objective": max(run["objective"] for run in runs)})
+    data = as_frame("starts", sorted(rows, key=lambda row: row["case"]))
+    note = f"The share of starts, uniform in the leader's box, that end within {_REACHED:g} max(1, |f*|) of the optimum."
+    worst = data.worst_objective.map(lambda value: number(value, 5))
+    return Table(
+        "How the answer depends on the start",
+        note,
+        for_reading(data, "share", 2, **{"worst objective": worst}),
+        data,
+    )
+
+
+def auto_markets(auto_markets: list[Cell]) -> Table:
+    rows = []
+    for cell in auto_markets:
+        theirs = published().get((_table_of(cell), cell["case"], "zsol-convex", "gap"), [""])[0]
+        row = summarised(cell, "gap")
+        work = {key: max(run[key] for run in cell["runs"]) for key in ("nfev", "lower_samples")}
+        ratio = float(theirs or "nan") / max(row["value"], 1e-300)
+        rows.append({**row, "published": theirs, "times_smaller": ratio, **work})
+    data = as_frame("auto_markets", rows)
+    more = {
+        "paper": data.published,
+        "times smaller": data.times_smaller.map(lambda ratio: number(ratio, 2)),
+    }
+    note = (
+        "Against the published gap of zsol-convex, within its work; the last columns give the most that a "
+        "run spent. These markets are linear in the demand, so antithetic pairs remove all sampling error "
+        "and leave rounding. The ablation shows what remains without them."
+    )
+    cells = for_reading(data, "gap", **more, solves=data.nfev, samples=data.lower_samples)
+    return Table("auto on the markets of Tables 3 and 6", note, cells.drop(columns="method"), data)
+
+
+def auto_ablation(auto_ablation: list[Cell]) -> Table:
+    rows = [summarised(cell, "gap") for cell in auto_ablation]
+    data = as_frame("auto_ablation", sorted(rows, key=lambda row: row["case"]))
+    note = "2,000 follower solves a run. The paper's zsol-convex has a gap of 8.2e-4 on the market with spread=0."
+    return Table("What each ingredient of auto gives", note, for_reading(data, "gap"), data)
+
+
+def auto_accuracy(auto_accuracy: list[Cell]) -> Table:
+    rows = []
+    for cell in auto_accuracy:
+        runs = cell["runs"]
+        worst = max(abs(run["gap"]) / max(1, abs(run["optimum"])) for run in runs)
+        rows.append(
+            {
+                **summarised(cell, "gap"),
+                "worst_error": worst,
+                "nfev": max(run["nfev"] for run in runs),
+            }
+        )
+    data = as_frame("auto_accuracy", rows)
+    note = (
+        "Worst error: the largest |gap| / max(1, |f*|) of a run. Some optima are known to 7 digits only, "
+        "and a gap below such a value counts as 0."
+    )
+    cells = for_reading(
+        data, "gap", **{"worst error": data.worst_error.map(number), "most solves": data.nfev}
+    )
+    return Table("auto with its defaults", note, cells.drop(columns="method"), data)
+
+
+def coverage(coverage: list[Cell]) -> Table:
+    rows = [
+        summarised(
+            cell,
+            cell["measure"].removeprefix("covered_by_"),
+            lambda run: run["covered"],
+            share_interval,
+        )
+        for cell in coverage
+    ]
+    data = as_frame("coverage", sorted(rows, key=lambda row: row["case"]))
+    note = "How often the nominal 95% interval or bound held the truth. The single-stage lower level is sampled."
+    return Table("Coverage of evaluate and certify", note, for_reading(data, "coverage"), data)

@@ -1,0 +1,178 @@
+"""Tables 3 to 12 of the paper."""
+
+from collections.abc import Iterable, Iterator
+
+import pandas as pd
+
+from experiments.outputs.rows import Cell, Row, as_frame, for_reading, summarised, text
+from experiments.outputs.verdicts import judged, published
+from zsolbench.problems.oligopoly import FIRMS
+from zsolbench.report.tables import Table, number
+
+_GAPS = (
+    "Gap: the mean loss against the optimum. Relative: the gap over the optimal profit. "
+    "A gap agrees within a factor of 3, or a wider one with few runs."
+)
+_TIMES = "Seconds are one thread's, without compilation; the paper's come from other hardware."
+_OBJECTIVES = "An objective agrees if the intervals overlap, each widened by a unit of the last printed digit."
+
+
+def _rows(cells: Iterable[Cell], *quantities: str, repeats: Iterable[str] = ()) -> Iterator[Row]:
+    for cell in cells:
+        for quantity in quantities:
+            yield {**summarised(cell, quantity), "repeated": cell["label"] in repeats}
+
+
+def _only(cells: list[Cell], *labels: str) -> list[Cell]:
+    return [cell for cell in cells if cell["label"] in labels]
+
+
+def _limits(cells: list[Cell]) -> str:
+    """A sentence on the limits under which each baseline ran."""
+    names = {"saa-nlp": "saa-nlp is IPOPT, in place of NLPEC", "saa-gradient": "saa-gradient runs"}
+    limited = {cell["label"]: cell["settings"] for cell in cells if cell["label"] in names}
+    sentences = [
+        f"{names[label]}, with {settings['runs']} runs of at most {settings['time_limit']:g} s "
+        f"and {settings['memory_limit']:g} GB."
+        for label, settings in limited.items()
+    ]
+    return " ".join([*sentences, "A cell past our limit says nothing about the paper's 3600 s."])
+
+
+def _table(index: int, title: str, note: str, rows: Iterable[Row], digits: int = 3) -> Table:
+    listed = [judged(index, {"repeated": False, **row}) for row in rows]
+    cases = list(
+        dict.fromkeys(
+            [*(key[1] for key in published() if key[0] == index), *(r["case"] for r in listed)]
+        )
+    )
+    data = as_frame(index, sorted(listed, key=lambda row: cases.index(row["case"])))
+    shown = data[data.quantity != "seconds"]
+    times = data[data.quantity == "seconds"].set_index(["case", "method"])
+    times = times.reindex(pd.MultiIndex.from_frame(shown[["case", "method"]])).set_index(
+        shown.index
+    )
+    in_paper = [
+        (index, *key) in published() for key in shown[["case", "method", "quantity"]].to_numpy()
+    ]
+    theirs = shown.published.where(
+        (shown.published != "") | ~pd.Series(in_paper, shown.index), "over 3600 s"
+    )
+    their_interval = (" [" + shown.published_low + ", " + shown.published_high + "]").replace(
+        " [, ]", ""
+    )
+    cells = for_reading(
+        shown,
+        "gap" if "relative_gap" in shown else "ours",
+        digits,
+        relative=shown.relative_gap.map(lambda share: number(share, 2))
+        if "relative_gap" in shown
+        else "",
+        paper=theirs + their_interval,
+        verdict=shown.verdict,
+        seconds=times.value.map(lambda seconds: number(seconds, 2)),
+        **{"paper's": text(times.published)},
+    )
+    return Table(f"Table {index}. {title}", note, cells, data)
+
+
+def _markets(
+    index: int, title: str, cells: list[Cell], note: str = "", repeats: Iterable[str] = ()
+) -> Table:
+    note = " ".join(filter(None, (_GAPS, _TIMES, note, _limits(cells))))
+    return _table(index, title, note, _rows(cells, "gap", "seconds", repeats=repeats))
+
+
+def table03(table03: list[Cell]) -> Table:
+    cells = _only(table03, "zsol-convex", "zsol-convex-from-0", "zsol-accelerated", "saa-nlp")
+    note = (
+        "zsol-convex counts k from 1, as Section 5.1 does. zsol-convex-from-0 counts as the box of "
+        "Algorithm 5 does, so its followers take no step in the first iteration."
+    )
+    return _markets(3, "The two-stage Cournot market", cells, note)
+
+
+def table04(table03: list[Cell]) -> Table:
+    cells = _only(table03, "saa-nlp", "saa-gradient")
+    return _markets(
+        4, "Sample-average baselines on the two-stage market", cells, repeats=["saa-nlp"]
+    )
+
+
+def table05(table03: list[Cell], table05: list[Cell]) -> Table:
+    markets = {tuple(cell["settings"][key] for key in "Nbc") for cell in table05}
+    first_column = [
+        {**cell, "case": f"N={cell['settings']['N']} step_power=0.5 smoothing_power=0.5"}
+        for cell in _only(table03, "zsol-convex")
+        if tuple(cell["settings"][key] for key in "Nbc") in markets
+    ]
+    rows = [*_rows(first_column, "gap", repeats=["zsol-convex"]), *_rows(table05, "gap")]
+    return _table(5, "Powers of the step and of the smoothing radius", _GAPS, rows)
+
+
+def table06(table06: list[Cell]) -> Table:
+    return _markets(6, "The single-stage Cournot market", _only(table06, "zsol-convex", "saa-nlp"))
+
+
+def table07(table06: list[Cell]) -> Table:
+    cells = _only(table06, "saa-nlp", "saa-gradient")
+    return _markets(
+        7, "Sample-average baselines on the single-stage market", cells, repeats=["saa-nlp"]
+    )
+
+
+def table08(table08: list[Cell]) -> Table:
+    note = (
+        f"{_OBJECTIVES} local-nlp is IPOPT from the centre, in place of NLPEC; global is proved by "
+        f"SCIP, in place of BARON. {_TIMES}"
+    )
+    return _table(8, "The Bard family", note, _rows(table08, "objective", "seconds"), digits=6)
+
+
+def table09(table03: list[Cell], table06: list[Cell]) -> Table:
+    labels, cells = ("zsol-convex", "zsol-accelerated"), []
+    for experiment in (table03, table06):
+        largest = max(cell["settings"]["N"] for cell in experiment)
+        cells += [cell for cell in _only(experiment, *labels) if cell["settings"]["N"] == largest]
+    return _table(
+        9, "Intervals for the largest markets", _GAPS, _rows(cells, "gap", repeats=labels)
+    )
+
+
+def table10(table10: list[Cell]) -> Table:
+    def coordinate(cell: Cell, axis: int) -> Row:
+        return summarised(cell, f"x{axis + 1}", lambda run: run["x"][axis])
+
+    rows = []
+    for cell in table10:
+        rows += [
+            summarised(cell, "objective"),
+            *(coordinate(cell, i) for i in range(len(cell["runs"][0]["x"]))),
+        ]
+    note = (
+        f"{_OBJECTIVES} A coordinate agrees within 0.05. The literature rows are our own independent "
+        "computation of the optimum. Problems 3 and 4 have several minimisers."
+    )
+    return _table(10, "Deterministic problems from the literature", note, rows, digits=6)
+
+
+def table11(table11: list[Cell]) -> Table:
+    rows = []
+    for cell in table11:
+        rows += _rows([cell], "objective", "seconds")
+        if cell["label"] == "saa-nlp":
+            rows.append(
+                summarised(cell, "lower_bound", lambda run: run["settings"]["sample_objective"])
+            )
+    note = (
+        f"{_OBJECTIVES} Ours are exact expectations at each run's answer. The lower bound is the mean "
+        "of the sampled problems' optimal values, a bound only where each is solved globally. "
+        f"{_TIMES} {_limits(table11)}"
+    )
+    return _table(11, "The stochastic high-dimensional counterparts", note, rows, digits=6)
+
+
+def table12() -> Table:
+    data = pd.DataFrame(FIRMS).rename(lambda row: row + 1).reset_index(names="firm")
+    note = "The constants of zsolbench.problems.oligopoly. Firm 1 leads."
+    return Table("Table 12. The firms of Problem 1", note, data.map("{:g}".format), data)

@@ -1,0 +1,39 @@
+"""Time against the number of followers."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from experiments.outputs.rows import Cell, summarised
+from zsolbench.report.figures import draw_bands, journal_figure, legend_below
+from zsolbench.statistics.profiles import Band
+
+_FITTED_FROM = 1000
+
+
+def figure(scaling: list[Cell]) -> Figure:
+    """Time against the number of followers.
+
+    About 200 follower solves with unequal costs; saa-nlp solves 1000 scenarios with equal costs.
+    In brackets, the exponent fitted from N = 1000 up, or over all finished runs of saa-nlp.
+    """
+    bands = {}
+    for label in dict.fromkeys(cell["label"] for cell in scaling):
+        cells = [
+            (cell["settings"]["N"], summarised(cell, "seconds"))
+            for cell in scaling
+            if cell["label"] == label
+        ]
+        points = [
+            (N, row["value"], row["ci_low"], row["ci_high"])
+            for N, row in cells
+            if row["status"] == "ok"
+        ]
+        band = Band(*np.reshape(points, (-1, 4)).T)
+        fitted = band.x >= (_FITTED_FROM if np.sum(band.x >= _FITTED_FROM) > 1 else 0)
+        if np.sum(fitted) > 1:
+            label += f" ({np.polyfit(np.log(band.x[fitted]), np.log(band.mean[fitted]), 1)[0]:.2f})"
+        bands[label] = band
+    with journal_figure(height=3.3) as drawn:
+        draw_bands(drawn.axes[0], bands, "followers N", "seconds", legend=False)
+        legend_below(drawn, columns=2)
+    return drawn

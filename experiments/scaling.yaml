@@ -1,0 +1,25 @@
+# Each method does the same number of follower solves at every N, about 200.
+title: Time against the number of followers
+common:
+  alone: true  # these times are the result, so nothing else runs beside them
+  case: N={N}
+  label: "{name}"
+  chosen: {problem: cournot, spread: 0.5, runs: 3}
+  quick: {runs: 2}
+series:
+  compiled:
+    chosen:
+      N: [10, 100, 1000, 10000, 100000, 1000000]
+      each:
+        - {name: Algorithm 1, problem: cournot-single-stage, method: zsol-convex, iterations: 100}
+        - {name: Algorithm 3, problem: cournot-single-stage, method: zsol-nonconvex, iterations: 18,
+           lower_step: 1.0e-7}  # small enough for the largest market
+        - {name: Algorithm 5, method: zsol-convex, iterations: 100}
+        - {name: Algorithm 7, method: zsol-accelerated, iterations: 14}
+        - {name: Algorithm 8, method: zsol-nonconvex, iterations: 14}
+        - {name: auto, method: auto, budget: 200}
+    quick: {N: [1000, 10000]}
+  ipopt:
+    chosen: {name: saa-nlp, method: saa-nlp, N: [10, 30, 100], spread: 0, runs: 2, time_limit: 60,
+             memory_limit: 0.9}
+    quick: {N: [5, 10], samples: 50}

@@ -1,0 +1,48 @@
+# Each setting is stated by the paper, chosen by us in advance, or calibrated, that is, inferred
+# from the published numbers. A list is a grid. docs/workflow.md describes the format.
+title: The two-stage Cournot market (Tables 3, 4 and 9)
+common:
+  case: N={N} b={b} c={c}
+  stated: {problem: cournot, N: [10, 20, 100, 1000, 10000], b: [1, 0.5], c: [0.05, 0.1], runs: 20}
+  calibrated:
+    d: null  # d = c: the size of the published errors fits it
+    x0: 0
+  quick: {N: [10], runs: 3}
+series:
+  zsol-convex:
+    stated:
+      method: zsol-convex
+      lower: inexact
+      step: 1
+      smoothing: 1
+      step_power: 0.5
+      smoothing_power: 0.5
+      first_iteration: 1  # Section 5.1 gives its schedules for k >= 1
+    chosen:
+      iterations: 1000  # as in Section 5.2
+      averaging_power: 0
+      lower_start: 0
+      lower_step: null  # 1/L; the proven mu/L^2 takes about 1e9 steps a solve at N = 1e4
+      tau: 5
+  # The algorithm's box counts from k = 0, where the followers take no step at all.
+  zsol-convex-from-0:
+    stated: {method: zsol-convex, lower: inexact, first_iteration: 0}
+    chosen: {iterations: 1000}
+  zsol-accelerated:
+    stated:
+      method: zsol-accelerated
+      step: 0.5
+      step_power: 1
+      smoothing: 1
+      smoothing_power: 1
+      batch_power: 1.01
+    chosen: {iterations: 1000}
+    quick: {iterations: 200}
+  saa-nlp:
+    baseline: true
+    stated: {method: saa-nlp, samples: 1000}
+    chosen: {runs: 5, time_limit: 10, memory_limit: 0.9}  # seconds, GB
+    quick: {samples: 100, runs: 2}
+  saa-gradient:
+    stated: {method: saa-gradient, samples: 1000}
+    chosen: {time_limit: 60, memory_limit: 0.9}

@@ -1,0 +1,9 @@
+# snakemake --profile profiles/slurm
+# Threads, memory and run time stand on the rules. Add your site's slurm_partition and
+# slurm_account under default-resources.
+executor: slurm
+jobs: 100
+latency-wait: 60
+default-resources:
+  mem_mb: 1000
+  runtime: 10
