@@ -1,4 +1,4 @@
-"""Makes one table, one figure or the report: `python -m experiments.build NAME FOLDER RECORD...`."""
+"""Makes a table, a figure or the report: `python -m experiments.build NAME FOLDER RECORD...`."""
 
 import inspect
 import pkgutil

@@ -1,4 +1,4 @@
-"""Computes one job's cells, given as JSON, and stores them: `python -m experiments.run FILE JSON`."""
+"""Computes and stores one job's cells: `python -m experiments.run FILE JSON`."""
 
 import json
 import pkgutil

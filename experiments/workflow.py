@@ -46,7 +46,7 @@ class Plan:
         return [self._record(job) for job in self.jobs if job.partition("/")[0] in needed]
 
     def files(self, targets: Iterable[str]) -> list[str]:
-        """Asking for the records too keeps committed tables from standing in for the computation."""
+        """With the records among them, committed tables cannot stand in for the computation."""
         files = self.records(targets)
         for name in targets:
             built, committed = (

@@ -126,8 +126,10 @@ def solve(
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a Problem, not {problem!r}")
     start = problem.leader_set.center if x0 is None else leader_point(problem, x0, "x0")
-    limits = {"budget": budget, "sample_budget": sample_budget, "workers": workers}
-    limits = {key: positive_count(key, value) for key, value in limits.items() if value is not None}
+    asked = {"budget": budget, "sample_budget": sample_budget, "workers": workers}
+    limits: dict[str, Any] = {
+        key: positive_count(key, value) for key, value in asked.items() if value is not None
+    }
     if sample_budget is not None and problem.stages == 2:
         raise ValueError("sample_budget is for single-stage problems; budget caps a two-stage one")
     if callback is not None and not callable(callback):
@@ -137,7 +139,7 @@ def solve(
     seed = {"seed": streams.root.entropy, "spawn_key": list(streams.root.spawn_key)}
     search = Search(
         model, start, streams, **limits, on_progress=watcher, every_iteration=bool(callback)
-    )  # type: ignore[arg-type]
+    )
     search.settings = {"x0": start.tolist(), **seed, **limits, **vars(parsed)}
 
     cost, seconds = _UNSCORED, None

@@ -1,4 +1,4 @@
-"""The Bard problem with the follower's optimality conditions: locally by IPOPT, globally by SCIP."""
+"""The Bard problem as a complementarity program: locally by IPOPT, globally by SCIP."""
 
 import time
 from collections.abc import Callable

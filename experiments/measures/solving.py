@@ -70,7 +70,7 @@ def trajectories(cell: Cell, folder: Path) -> list[Run]:
 
 
 def squared_residual(problem: zb.Problem, x: Array, step: float, radius: float) -> float:
-    """|G(x)|^2 for the paper's residual mapping, with the smoothed gradient by quadrature in 2-D."""
+    """|G(x)|^2 for the paper's residual mapping, by quadrature on the circle."""
     angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])
     values = np.array([exact_gap(problem, x + radius * u) for u in circle])

@@ -25,8 +25,9 @@ def explanations(explanations: list[Cell]) -> Table:
         rows.append({**row, "published": published().get(key, [""])[0], "flagged": failed})
     data = as_frame("explanations", rows)
     note = (
-        "Each row changes one thing in a cell of Tables 3, 4, 6 or 10. The paper's value is that of the "
-        "unchanged cell. Flagged: runs that the library reports as failed, since the lower level diverges."
+        "Each row changes one thing in a cell of Tables 3, 4, 6 or 10. The paper's value is that "
+        "of the unchanged cell. Flagged: runs that the library reports as failed, since the "
+        "lower level diverges."
     )
     cells = for_reading(data, "ours", 4, paper=data.published, flagged=data.flagged.replace(0, ""))
     return Table("Experiments on the disagreements", note, cells, data)
@@ -45,7 +46,10 @@ def starts(starts: list[Cell]) -> Table:
         row = summarised({**cell, "runs": runs}, "share", reached, share_interval)
         rows.append({**row, "worst_objective": max(run["objective"] for run in runs)})
     data = as_frame("starts", sorted(rows, key=lambda row: row["case"]))
-    note = f"The share of starts, uniform in the leader's box, that end within {_REACHED:g} max(1, |f*|) of the optimum."
+    note = (
+        f"The share of starts, uniform in the leader's box, that end within {_REACHED:g} max(1, "
+        "|f*|) of the optimum."
+    )
     worst = data.worst_objective.map(lambda value: number(value, 5))
     return Table(
         "How the answer depends on the start",
@@ -69,9 +73,10 @@ def auto_markets(auto_markets: list[Cell]) -> Table:
         "times smaller": data.times_smaller.map(lambda ratio: number(ratio, 2)),
     }
     note = (
-        "Against the published gap of zsol-convex, within its work; the last columns give the most that a "
-        "run spent. These markets are linear in the demand, so antithetic pairs remove all sampling error "
-        "and leave rounding. The ablation shows what remains without them."
+        "Against the published gap of zsol-convex, within its work; the last columns give the "
+        "most that a run spent. These markets are linear in the demand, so antithetic pairs "
+        "remove all sampling error and leave rounding. The ablation shows what remains without "
+        "them."
     )
     cells = for_reading(data, "gap", **more, solves=data.nfev, samples=data.lower_samples)
     return Table("auto on the markets of Tables 3 and 6", note, cells.drop(columns="method"), data)
@@ -80,7 +85,10 @@ def auto_markets(auto_markets: list[Cell]) -> Table:
 def auto_ablation(auto_ablation: list[Cell]) -> Table:
     rows = [summarised(cell, "gap") for cell in auto_ablation]
     data = as_frame("auto_ablation", sorted(rows, key=lambda row: row["case"]))
-    note = "2,000 follower solves a run. The paper's zsol-convex has a gap of 8.2e-4 on the market with spread=0."
+    note = (
+        "2,000 follower solves a run. The paper's zsol-convex has a gap of 8.2e-4 on the market "
+        "with spread=0."
+    )
     return Table("What each ingredient of auto gives", note, for_reading(data, "gap"), data)
 
 
@@ -98,8 +106,8 @@ def auto_accuracy(auto_accuracy: list[Cell]) -> Table:
         )
     data = as_frame("auto_accuracy", rows)
     note = (
-        "Worst error: the largest |gap| / max(1, |f*|) of a run. Some optima are known to 7 digits only, "
-        "and a gap below such a value counts as 0."
+        "Worst error: the largest |gap| / max(1, |f*|) of a run. Some optima are known to 7 "
+        "digits only, and a gap below such a value counts as 0."
     )
     cells = for_reading(
         data, "gap", **{"worst error": data.worst_error.map(number), "most solves": data.nfev}
@@ -118,5 +126,8 @@ def coverage(coverage: list[Cell]) -> Table:
         for cell in coverage
     ]
     data = as_frame("coverage", sorted(rows, key=lambda row: row["case"]))
-    note = "How often the nominal 95% interval or bound held the truth. The single-stage lower level is sampled."
+    note = (
+        "How often the nominal 95% interval or bound held the truth. The single-stage lower "
+        "level is sampled."
+    )
     return Table("Coverage of evaluate and certify", note, for_reading(data, "coverage"), data)

@@ -12,9 +12,9 @@ from zsolbench.statistics.intervals import Interval, gap_interval, slope_interva
 from zsolbench.statistics.profiles import Band
 
 _NOTE = (
-    "Work grows as accuracy^-exponent. The slope is that of log work against -log accuracy, with a "
-    "bootstrap interval over runs. Accuracy is the mean gap, or for zsol-nonconvex the mean squared "
-    "residual mapping at x_R. The paper's exponents are worst-case bounds that leave out "
+    "Work grows as accuracy^-exponent. The slope is that of log work against -log accuracy, with "
+    "a bootstrap interval over runs. Accuracy is the mean gap, or for zsol-nonconvex the mean "
+    "squared residual mapping at x_R. The paper's exponents are worst-case bounds that leave out "
     "logarithms, so a smaller slope is consistent with them."
 )
 

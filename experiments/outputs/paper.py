@@ -14,7 +14,9 @@ _GAPS = (
     "A gap agrees within a factor of 3, or a wider one with few runs."
 )
 _TIMES = "Seconds are one thread's, without compilation; the paper's come from other hardware."
-_OBJECTIVES = "An objective agrees if the intervals overlap, each widened by a unit of the last printed digit."
+_OBJECTIVES = (
+    "An objective agrees if the intervals overlap, each widened by a unit of the last digit."
+)
 
 
 def _rows(cells: Iterable[Cell], *quantities: str, repeats: Iterable[str] = ()) -> Iterator[Row]:
@@ -150,14 +152,14 @@ def table10(table10: list[Cell]) -> Table:
             *(coordinate(cell, i) for i in range(len(cell["runs"][0]["x"]))),
         ]
     note = (
-        f"{_OBJECTIVES} A coordinate agrees within 0.05. The literature rows are our own independent "
-        "computation of the optimum. Problems 3 and 4 have several minimisers."
+        f"{_OBJECTIVES} A coordinate agrees within 0.05. The literature rows are our own "
+        "independent computation of the optimum. Problems 3 and 4 have several minimisers."
     )
     return _table(10, "Deterministic problems from the literature", note, rows, digits=6)
 
 
 def table11(table11: list[Cell]) -> Table:
-    rows = []
+    rows: list[Row] = []
     for cell in table11:
         rows += _rows([cell], "objective", "seconds")
         if cell["label"] == "saa-nlp":
@@ -165,9 +167,9 @@ def table11(table11: list[Cell]) -> Table:
                 summarised(cell, "lower_bound", lambda run: run["settings"]["sample_objective"])
             )
     note = (
-        f"{_OBJECTIVES} Ours are exact expectations at each run's answer. The lower bound is the mean "
-        "of the sampled problems' optimal values, a bound only where each is solved globally. "
-        f"{_TIMES} {_limits(table11)}"
+        f"{_OBJECTIVES} Ours are exact expectations at each run's answer. The lower bound is the "
+        "mean of the sampled problems' optimal values, a bound only where each is solved "
+        f"globally. {_TIMES} {_limits(table11)}"
     )
     return _table(11, "The stochastic high-dimensional counterparts", note, rows, digits=6)
 

@@ -22,7 +22,10 @@ def verdict_counts(tables: Mapping[str, Table]) -> Table:
     counts = pd.crosstab(rows.method, rows.verdict).reindex(columns=_VERDICTS, fill_value=0)
     counts.loc["all"] = counts.sum()
     data = counts.rename_axis(columns=None).reset_index()
-    note = "Times, time-outs and cells that the paper leaves empty get no verdict. Only a coordinate of x differs."
+    note = (
+        "Times, time-outs and cells that the paper leaves empty get no verdict. Only a "
+        "coordinate of x differs."
+    )
     return Table("Verdicts by method", note, data, data)
 
 
@@ -78,9 +81,10 @@ def report(
     counts = verdict_counts(tables)
     agree, better, worse, differ = counts.data.iloc[-1, 1:]
     lead = (
-        f"Of {agree + better + worse + differ} distinct results with a verdict, {agree} agree with Cui, Shanbhag and "
-        f"Yousefian (2023), {better} are better and {worse} are worse; {differ} coordinates differ. "
-        "Agreement that rests on a calibrated setting is weaker evidence."
+        f"Of {agree + better + worse + differ} distinct results with a verdict, {agree} agree "
+        f"with Cui, Shanbhag and Yousefian (2023), {better} are better and {worse} are worse; "
+        f"{differ} coordinates differ. Agreement that rests on a calibrated setting is weaker "
+        "evidence."
     )
     if any(
         "overridden" in cell["kinds"].values()

@@ -49,8 +49,9 @@ def table(**experiments: list[Cell]) -> Table:
             rows.append(new_row(case, method, "solved", estimate, own.shape[1], **faults))
     data = as_frame(name, rows)
     note = (
-        f"Instances solved out of {len(comparison.problems)}, averaged over runs, with a bootstrap interval over "
-        f"instances. {_SOLVED} Failed and skipped runs count as unsolved. The ZSOL methods have the paper's settings."
+        f"Instances solved out of {len(comparison.problems)}, averaged over runs, with a "
+        f"bootstrap interval over instances. {_SOLVED} Failed and skipped runs count as unsolved. "
+        "The ZSOL methods have the paper's settings."
     )
     cells_read = for_reading(data, "solved", failed=data.failed, skipped=data.skipped)
     return Table("The field on the standard suite", note, cells_read, data)

@@ -1,4 +1,4 @@
-"""The published numbers, and the rules by which ours are judged. The rules were fixed in advance."""
+"""The published numbers, and the rules, fixed in advance, by which ours are judged."""
 
 import functools
 from decimal import Decimal
@@ -21,7 +21,7 @@ def published() -> dict[tuple[int, str, str, str], tuple[str, str, str]]:
     frame = pd.read_csv(
         Path(__file__).parents[1] / "published.csv", dtype=str, keep_default_na=False
     )
-    return {(int(row[0]), *row[1:4]): tuple(row[4:]) for row in frame.itertuples(index=False)}
+    return {(int(r[0]), r[1], r[2], r[3]): (r[4], r[5], r[6]) for r in frame.to_numpy()}
 
 
 def _ranked(is_better: bool, is_worse: bool) -> str:
@@ -29,7 +29,7 @@ def _ranked(is_better: bool, is_worse: bool) -> str:
 
 
 def gap_verdict(ours: float, theirs: float, runs: int) -> str:
-    """Within a factor of 3, or what chance allows if we have few runs. Gaps are about chi-squared."""
+    """Within a factor of 3, or what chance allows a mean of few chi-squared gaps."""
     low, high = stats.f.ppf([0.025, 0.975], runs, PAPERS_RUNS)
     return _ranked(ours < theirs * min(low, 1 / FACTOR), ours > theirs * max(high, FACTOR))
 

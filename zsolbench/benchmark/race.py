@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -65,7 +65,8 @@ def race(
     A record's name is a digest of all that decides it, so a stale one is never found.
     """
     results: list[dict[str, Any]] = []
-    pending, jobs = [], []
+    pending: list[tuple[dict[str, Any], Path | None]] = []
+    jobs: list[Callable[[], Any]] = []
     digests = {name: fingerprint(entrant) for name, entrant in entrants.items()}
     for name, problem in problems.items():
         digest, before = fingerprint(problem, records.solver_digest()) if folder else "", len(jobs)
@@ -85,7 +86,7 @@ def race(
 
     hidden = None if progress is None else not progress
     with (
-        contextlib.closing(run_jobs(jobs, workers, time_limit)) as finished,  # type: ignore[type-var]
+        contextlib.closing(run_jobs(jobs, workers, time_limit)) as finished,
         tqdm(
             total=len(results), initial=len(results) - len(jobs), unit="run", disable=hidden
         ) as bar,

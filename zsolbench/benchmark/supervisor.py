@@ -11,7 +11,7 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple
 
@@ -90,7 +90,7 @@ def run_jobs(
     workers: int = 1,
     seconds: float | None = None,
     gigabytes: float | None = None,
-) -> Iterator[tuple[int, Any]]:
+) -> Generator[tuple[int, Any], None, None]:
     """Yield each job's index and its result or `Fault`, as they finish."""
     if not hasattr(os, "fork") or (workers == 1 and not seconds and not gigabytes):
         yield from ((index, _attempt(job)) for index, job in enumerate(jobs))

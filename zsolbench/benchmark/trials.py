@@ -14,7 +14,7 @@ from zsolbench.methods.extras import MissingExtraError
 from zsolbench.methods.registry import MethodLike
 from zsolbench.methods.search import NotApplicableError, Status
 from zsolbench.model.failures import ModelError
-from zsolbench.model.jit import Array
+from zsolbench.model.jit import Array, Indices
 from zsolbench.model.problem import Problem
 from zsolbench.model.streams import Streams
 from zsolbench.solving import solve
@@ -30,7 +30,7 @@ def run_seed(seed: int, name: str, run: int) -> SeedSequence:
 
 
 def warm_up(problem: Problem, method: MethodLike, options: Mapping[str, Any]) -> None:
-    """Load or compile the kernels that a built-in method needs, so that no run is timed doing so."""
+    """Load or compile a built-in method's kernels, so that no run is timed doing so."""
     compile_problem(problem, problem.leader_set.center)
     if isinstance(method, str) and method != "saa-nlp":
         small = {"budget": 20 * (problem.leader_set.dim + 2), "score": False, "progress": False}
@@ -43,7 +43,7 @@ def warm_up(problem: Problem, method: MethodLike, options: Mapping[str, Any]) ->
 def scores(
     problem: Problem, xs: Array, seed: SeedSequence, samples: int = 1024
 ) -> tuple[Array, Array]:
-    """The expected cost and the gap, NaN if unknown, of each point. The last cost is always sampled."""
+    """Each point's expected cost and gap, NaN if unknown. The last cost is always sampled."""
     optimum, model = problem.optimum, compile_problem(problem, problem.leader_set.center)
     exact = optimum.gap if optimum else None
     sampled, where = np.unique(xs[-1:] if exact else xs, axis=0, return_inverse=True)
@@ -56,7 +56,7 @@ def scores(
     return np.append(optimum.fun + gaps[:-1], costs), gaps
 
 
-def _thinned(nfev: Array) -> Array:
+def _thinned(nfev: Indices) -> Indices:
     """The start, the end, and the rows in force at evenly spaced logarithms of the work."""
     levels = np.geomspace(1, max(nfev[-1], 1), _CURVE_POINTS)
     return np.unique([0, *np.searchsorted(nfev, levels, side="right") - 1, len(nfev) - 1])
@@ -65,7 +65,7 @@ def _thinned(nfev: Array) -> Array:
 def run_trial(
     problem: Problem, method: MethodLike, seed: SeedSequence, options: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """The record of a run. Its status is "ok", "failed", or "skipped" if the method does not apply."""
+    """The record of a run. A method that does not apply is skipped."""
     try:
         result = solve(problem, method, rng=seed, score=False, progress=False, **options)
     except (NotApplicableError, MissingExtraError) as reason:
@@ -75,7 +75,7 @@ def run_trial(
     if result.status == Status.FAILED:
         return {"status": "failed", "message": result.message}
     history = result.history
-    kept = _thinned(history.nfev.astype(float))
+    kept = _thinned(history.nfev)
     try:
         objectives, gaps = scores(problem, history.x[kept], seed)
     except ModelError as failure:

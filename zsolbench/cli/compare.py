@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from zsolbench import compare, problems
+from zsolbench import Problem, compare, problems
 from zsolbench.cli.loading import load_problem, name_in_file
 from zsolbench.problems.suites import SUITES
 
@@ -46,7 +46,7 @@ def _method(word: str) -> Any:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    named = {}
+    named: dict[str, Problem] = {}
     for name in arguments.problems:
         named |= problems.suite(name) if name in SUITES else {name: load_problem(name, {})}
     comparison = compare(

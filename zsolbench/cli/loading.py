@@ -18,7 +18,7 @@ def assignment(text: str) -> tuple[str, Any]:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
     for parse in (json.loads, float, lambda word: {"True": True, "False": False}[word]):
         try:
-            return name, parse(value)  # type: ignore[operator]
+            return name, parse(value)
         except (ValueError, KeyError):
             continue
     return name, value

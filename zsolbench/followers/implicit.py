@@ -229,7 +229,7 @@ class Implicit:
         seen, y = self._seen(batch), self.response(x, batch)
         arguments = (self.model.native(not self.sampled).followers, x, seen.rows, seen.weights, y)
         directions = np.random.default_rng(0).standard_normal((4, y.size))
-        axes = np.eye(y.size) if y.size <= 32 else []
+        axes = np.eye(y.size if y.size <= 32 else 0)
         for direction in (*directions, np.ones(y.size), *axes):
             if code := check_monotone(*arguments, direction):
                 raise ModelError(code, x)

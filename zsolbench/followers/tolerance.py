@@ -116,7 +116,7 @@ def _accelerate(
     g, image, last_y, last_g = work[_G], work[_IMAGE], work[_LAST_Y], work[_LAST_G]
     patience = 12 + work.shape[0] - _PAIRS
     best, last, mark, idle, steepest = np.inf, np.inf, np.inf, 0, 0.0
-    used = np.int64(0)  # a literal 0 would compile the helpers twice
+    used: Any = np.int64(0)  # a literal 0 would compile the helpers twice
     floor = 1e-2 * np.sqrt(dot(y, y))
     for iteration in range(_MAX_EVALUATIONS):
         if followers.evaluations >= followers.allowance:

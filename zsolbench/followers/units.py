@@ -58,8 +58,8 @@ def in_units(problem: Problem, units: Array, start: Array) -> Problem:
     return dataclasses.replace(
         problem,
         objective=_as_users(lambda x, v, w: cost(x, units * v, w)),
-        mapping=sampled and _as_users(lambda x, v, w: units * sampled(x, units * v, w)),  # type: ignore[misc]
-        expected_mapping=expected and _as_users(lambda x, v: units * expected(x, units * v)),  # type: ignore[misc]
+        mapping=sampled and _as_users(lambda x, v, w: units * sampled(x, units * v, w)),
+        expected_mapping=expected and _as_users(lambda x, v: units * expected(x, units * v)),
         follower_set=Intersection(*boxes, *rows),
         follower_start=start / units,
         fused=None,

@@ -41,7 +41,5 @@ class Options(pydantic.BaseModel):
             return cls(**plain)
         except pydantic.ValidationError as error:
             fault = error.errors()[0]
-            name = fault["loc"][0]
-            raise ValueError(
-                f"{owner}: bad {name}={given.get(str(name))!r}. {fault['msg']}"
-            ) from None
+            name = str(fault["loc"][0])
+            raise ValueError(f"{owner}: bad {name}={given.get(name)!r}. {fault['msg']}") from None

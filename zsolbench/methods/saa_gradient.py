@@ -33,7 +33,7 @@ def saa_gradient(search: Search, options: SaaGradientOptions) -> Outcome:
     points = 15 * (2 * search.x.size + 1)
     limit = implicit.budget if model.two_stage else implicit.sample_budget / 8
     size = search.settings["samples"] = options.samples or fitted_samples(limit, points)
-    batches = [
+    batch, lower_batch = [
         model.scenarios.batch(streams.generator(purpose), size, quasi_random=False)
         for purpose in ("scenarios", "lower")
     ]
@@ -42,7 +42,7 @@ def saa_gradient(search: Search, options: SaaGradientOptions) -> Outcome:
     domain = make_domain(model.leader_set, search.x, widths, streams.generator("directions"))
     if domain.dim == 0:
         return Outcome(True, Status.CONVERGED, "the leader's set is one point")
-    objective = SampleAverage(implicit, domain, *batches)
+    objective = SampleAverage(implicit, domain, batch, lower_batch)
     u, done = domain.coordinates(search.x), f"on {size} scenarios"
     try:
         value = objective(u)
@@ -60,8 +60,8 @@ def saa_gradient(search: Search, options: SaaGradientOptions) -> Outcome:
             u, value = u + move, found
             search.recommend(domain.points(u[None])[0], value)
             previous, gradient = gradient, objective.slopes(u, value, 1e-6, central=True).gradient
-            bend = move @ (gradient - previous)
-            length = move @ move / bend if bend > 0 else 4 * length
+            bend = float(move @ (gradient - previous))
+            length = float(move @ move) / bend if bend > 0 else 4 * length
     except BudgetSpent:
         return Outcome(False, Status.BUDGET, f"the budget ran out before convergence {done}")
     return Outcome(False, Status.ITERATIONS, f"no convergence in {options.iterations} iterations")

@@ -46,7 +46,7 @@ class Task:
         return self._search.work.solves
 
     def cost(self, size: int) -> int:
-        """The solves that `objective` spends on `size` scenarios: one each, or single-stage, one."""
+        """The solves that `objective` spends on `size` scenarios; single-stage, just one."""
         return self._implicit.cost(size)
 
     def sample(self, size: int) -> Array:

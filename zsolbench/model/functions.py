@@ -152,14 +152,14 @@ def _call_python(x: Array, y: Array, w: Array, data: Array) -> Array:
 def _vector_from_python(x: Array, y: Array, w: Array, data: Array) -> Array:
     with numba.objmode(result="float64[::1]"):
         result = _call_python(x, y, w, data)
-    return result
+    return result  # noqa: RET504, since objmode returns by name
 
 
 @kernel(SCALAR_SIGNATURE, nogil=False)
 def _scalar_from_python(x: Array, y: Array, w: Array, data: Array) -> float:
     with numba.objmode(result="float64"):
         result = _call_python(x, y, w, data).item()
-    return result
+    return result  # noqa: RET504
 
 
 def _interpret(function: Callable[..., Any], takes: str, scalar: bool, reason: str) -> Pointer:

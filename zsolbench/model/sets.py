@@ -70,7 +70,7 @@ class Set:
         if not np.isfinite(z).all():
             raise ValueError(f"cannot project a point that holds NaN or infinity: {z}")
         if self._projector.project(z) != OK:
-            raise ValueError(f"the projection of {point} gave NaN or did not converge")
+            raise ValueError(f"the projection of {point!r} gave NaN or did not converge")
         return z
 
     def contains(self, point: ArrayLike, tolerance: float = 1e-8) -> bool:
@@ -140,7 +140,7 @@ class Ball(Set):
     def __init__(self, center: Entry, radius: Entry) -> None:
         self.radius = _entry("Ball's radius", radius, 0)
         if not callable(self.radius) and self.radius < 0:
-            raise ValueError(f"this Ball is empty: its radius is {radius}")
+            raise ValueError(f"this Ball is empty: its radius is {self.radius}")
         self._settle(Pieces(balls=((_entry("Ball's center", center, 1), self.radius),)))
 
     def __repr__(self) -> str:
@@ -154,7 +154,7 @@ class Simplex(Set):
         ones = np.ones(_dimension("Simplex's dim", dim))
         self.total = float(_entry("Simplex's total", total, 0))
         if self.total < 0:
-            raise ValueError(f"this Simplex is empty: its total is {total}")
+            raise ValueError(f"this Simplex is empty: its total is {self.total}")
         rows = (np.array([ones, -ones]), np.array([self.total, -self.total]))
         self._settle(Pieces(boxes=((0 * ones, self.total * ones),), rows=(rows,), simplex=True))
 

@@ -96,7 +96,7 @@ def bard(
             polygon = Polyhedron(
                 [*FOLLOWER_ROWS, *-np.eye(2)], [*bind(_right_side, takes="x")(x), 0, 0]
             )
-            return bind(_cost, data, "xy")(x, polygon.project([0, mean / (2 * d)]))
+            return bind(_cost, data, "xy")(x, polygon.project(np.array([0, mean / (2 * d)])))
 
         best = np.array([1.0, 1.5])
         fun = cost(best)

@@ -1,12 +1,11 @@
 """The built-in problems by name. A module is imported only when its problem is asked for."""
 
 import inspect
+import math
 import numbers
 import pkgutil
 from collections.abc import Callable
 from typing import Any
-
-import numpy as np
 
 from zsolbench.methods.options import unknown_name
 from zsolbench.model.problem import Problem
@@ -56,7 +55,7 @@ def get(name: str, **given: Any) -> Problem:
         if key not in known:
             raise unknown_name(f"parameter of {name}", key, known)
         is_optional = known[key] is None and value is None
-        is_number = isinstance(value, numbers.Real) and not np.isnan(value)
+        is_number = isinstance(value, numbers.Real) and not math.isnan(value)
         if key != "scenarios" and not is_optional and not is_number:
             raise ValueError(f"{name}: {key} must be a number, not {value!r}")
     return builder(name)(**given)

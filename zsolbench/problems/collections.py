@@ -56,7 +56,7 @@ def _problem(
 
 def stackelberg1() -> Problem:
     """A duopoly, from MacMPEC."""
-    cost = [[0.5, 0.5, -95], [0, 0, 0], [0, 0, 0]]
+    cost = np.array([[0.5, 0.5, -95], [0, 0, 0], [0, 0, 0]])
     return _problem(cost, [0.5, 2, -100], Box(0, 200), Box(0, np.inf), -9800 / 3, [280 / 3])
 
 

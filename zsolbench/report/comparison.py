@@ -81,7 +81,7 @@ class Comparison:
         return pd.DataFrame(rows)
 
     def differences(self, baseline: str | None = None) -> pd.DataFrame:
-        """Each method's objective less the baseline's, paired by run; by default the first method."""
+        """Each method's objective less the baseline's (the first method), paired by run."""
         baseline = baseline or self.methods[0]
         if baseline not in self.methods:
             raise unknown_name("method", baseline, self.methods)
@@ -102,7 +102,7 @@ class Comparison:
         )
 
     def _gap_curves(self, problem: str) -> tuple[dict[tuple[str, int], Array], float]:
-        """Gaps by method and run, and their resolution. An unknown optimum is the run's best."""
+        """Gaps by method and run, and their resolution. An unknown optimum is a run's best."""
         done = [record for method in self.methods for record in self._finished(problem, method)]
         curves = {}
         for record in done:
@@ -114,7 +114,7 @@ class Comparison:
         return curves, _KNOWN_DIGITS * abs(done[0]["optimum"] or 0.0) if done else 0.0
 
     def costs_to_solve(self, tolerance: float) -> Array:
-        """[method, problem, run]: solves until the gap stays within `tolerance` of the first gap."""
+        """[method, problem, run]: solves until the gap stays within `tolerance` of the first."""
         runs = 1 + max(record["run"] for record in self.records)
         costs = np.full((len(self.methods), len(self.problems), runs), np.inf)
         for column, problem in enumerate(self.problems):
@@ -200,8 +200,8 @@ class Comparison:
             objective=summary.objective.map(lambda value: number(value, 7)),
             **{
                 "its interval": [
-                    interval(*ends, 7)
-                    for ends in summary[["objective_low", "objective_high"]].to_numpy()
+                    interval(low, high, 7)
+                    for low, high in zip(summary.objective_low, summary.objective_high, strict=True)
                 ]
             },
             gap=summary.gap.map(number),
@@ -213,7 +213,7 @@ class Comparison:
             difference=paired.difference.map(number),
             interval=list(map(interval, paired.difference_low, paired.difference_high)),
         )
-        note = f"Means over the finished runs, with 95% intervals. Each run had {self.budget} follower solves."
+        note = f"Means over finished runs of {self.budget} follower solves, with 95% intervals."
         title = f"Objective less that of {self.methods[0]}"
         tables = {
             "summary": Table("Summary", note, cells, summary),
@@ -247,7 +247,7 @@ class Comparison:
                 figures.save_figure(figure, folder, name)
             return Picture(title, note, (folder / f"{name}.png").read_bytes())
 
-        note = "Solved: the gap stays within the tolerance times the gap at the start. Bands: 95% bootstrap."
+        note = "Solved: the gap stays within the tolerance times the first gap. 95% bands."
         profiles = [
             panels("data_profile", "Data profiles", note, self.plot_data_profile, (1e-2, 1e-4)),
             panels(
@@ -276,7 +276,8 @@ class Comparison:
         write_record(folder / "comparison.json", {"budget": self.budget, "records": self.records})
         for name, table in tables.items():
             table.save(folder, name)
-        lead = f"{len(self.methods)} methods on {len(self.problems)} problems, seed {self.records[0]['seed']}."
+        seed = self.records[0]["seed"]
+        lead = f"{len(self.methods)} methods on {len(self.problems)} problems, seed {seed}."
         sections = {"Tables": list(tables.values()), **self._draw_all(folder)}
         write_whole(folder / "report.html", html_page("Comparison of methods", lead, sections))  # type: ignore[arg-type]
         return folder / "report.html"

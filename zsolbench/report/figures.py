@@ -43,7 +43,7 @@ _STYLE: Any = {
 def journal_figure(
     columns: int = 1, rows: int = 1, height: float = 2.6, **layout: Any
 ) -> Iterator[Figure]:
-    """A figure with a grid of axes, one or two columns wide. The style lasts for the block alone."""
+    """A grid of axes, one or two journal columns wide. The style lasts for the block alone."""
     with mpl.rc_context(_STYLE):
         figure = Figure(
             figsize=(COLUMN_INCHES * min(columns, 2), height * rows), layout="constrained"

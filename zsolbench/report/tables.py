@@ -99,7 +99,7 @@ class Table:
             signed = [re.sub(r"(?<![\w}])-(?=\d)|(?<=\{\[\})-", "$-$", cell) for cell in cells]
             return " & ".join(signed) + r" \\"
 
-        is_last = end >= len(self.cells)
+        note = latex_text(self.note) if end >= len(self.cells) else ""
         return "\n".join(
             [
                 r"\begin{table}[htbp]",
@@ -114,7 +114,7 @@ class Table:
                 r"\bottomrule",
                 r"\end{tabular}}",
                 r"\ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi",
-                rf"\par\smallskip\parbox{{\linewidth}}{{\scriptsize {latex_text(self.note) * is_last}}}",
+                rf"\par\smallskip\parbox{{\linewidth}}{{\scriptsize {note}}}",
                 r"\end{table}",
             ]
         )

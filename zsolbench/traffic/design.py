@@ -56,8 +56,8 @@ def _design_problem(
 
     def cost(x: Array, y: Array, w: Array) -> float:
         if investment is None:
-            return y @ network.times(y)
-        return y @ network.times(y, network.capacity + on_links(x)) + investment(x)
+            return float(y @ network.times(y))
+        return float(y @ network.times(y, network.capacity + on_links(x))) + investment(x)
 
     effort = network.tails.size * np.unique(network.graph.origins).size  # of one round of routing
     budget = int(np.clip(2e7 / effort, 200 * (chosen.size + 3), 200_000))

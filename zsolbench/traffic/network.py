@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsInt
 
 import numpy as np
 
@@ -15,7 +15,7 @@ MAX_PAIRS = 2_000_000
 class EntryError(ValueError):
     """A fault in one link or one trip, which a reader can trace to a line of its file."""
 
-    def __init__(self, kind: str, index: int, fault: str) -> None:
+    def __init__(self, kind: str, index: SupportsInt, fault: str) -> None:
         self.kind, self.index, self.fault = kind, int(index), fault
         super().__init__(f"{kind} {index}: {fault}")
 
@@ -123,4 +123,5 @@ class Network:
         return self.free_flow_time * (1 + self.b * load**self.power)
 
     def __repr__(self) -> str:
-        return f"<Network: {self.nodes.size} nodes, {self.tails.size} links, {self.travelling.size} pairs>"
+        sizes = (self.nodes.size, self.tails.size, self.travelling.size)
+        return "<Network: {} nodes, {} links, {} pairs>".format(*sizes)

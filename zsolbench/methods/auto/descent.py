@@ -5,6 +5,7 @@ gradients are those of one side. So the radius follows the distance to the neare
 about the last decrease over the slope.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -89,8 +90,10 @@ class Descent:
 
     def _radius(self, value: float, decrease: float, gradient: Array) -> float:
         noise = max(self.noise or 0.0, 1e-14 * abs(value))
-        slope = np.sqrt(gradient @ gradient) + 1e-300
-        largest = min(max(_USUAL_RADIUS, np.sqrt(noise / (self.steepest + 1e-300))), _FIRST_RADIUS)
+        slope = math.sqrt(gradient @ gradient) + 1e-300
+        largest = min(
+            max(_USUAL_RADIUS, math.sqrt(noise / (self.steepest + 1e-300))), _FIRST_RADIUS
+        )
         return max(min(max(0.01 * decrease, 1e3 * noise) / slope, largest), _LEAST_RADIUS)
 
     def _line_search(

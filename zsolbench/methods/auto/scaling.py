@@ -52,7 +52,7 @@ def start_and_widths(implicit: Implicit, start: Array, batch: Batch) -> tuple[Ar
     if not 0 < unbounded.size <= _MOST_AXES_SCANNED:
         return start, widths
     scan = _Scan(implicit, start, batch)
-    for axis in unbounded:
+    for axis in unbounded.tolist():
         length = scan.along(axis, widths[axis] / 4)
         if scan.x[axis] in (0, lower[axis], upper[axis]):  # that move says little about the scale
             length = scan.along(axis, length)

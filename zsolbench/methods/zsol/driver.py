@@ -20,7 +20,7 @@ from zsolbench.model.streams import Rows
 _NUMBERS_A_BLOCK = 2**18
 _ITERATIONS_A_BLOCK = 2048
 _WORTH_SHARING = 1e-3  # seconds of one iteration
-_CHECKPOINTS = np.unique(np.round(10 ** np.arange(0, 13, 0.05)))
+_CHECKPOINTS = np.unique(np.round(10 ** np.arange(0, 13, 0.05))).astype(np.int64)
 
 
 class Run:
@@ -195,7 +195,7 @@ class Run:
         work = vars(search.work)
         totals = np.cumsum(added, axis=0) + np.array([search.nit, *work.values()])
         kept = _CHECKPOINTS[(search.nit < _CHECKPOINTS) & (search.nit + count >= _CHECKPOINTS)]
-        kept = kept.astype(np.int64) - search.nit - 1
+        kept = kept - search.nit - 1
         now = search.seconds
         seconds = np.interp(totals[kept, 1], [work["solves"], totals[-1, 1]], [self.clock, now])
         search.extend_history(np.column_stack([totals[kept], seconds, outputs[kept]]))

@@ -53,7 +53,7 @@ def sphere_directions(rng: Generator, size: int, dim: int) -> Array:
 
 @dataclass(frozen=True)
 class Scheme:
-    """Algorithm 2, 4 or 6. `steps` is a function of k; `alphas` and `batches` are functions of t."""
+    """Algorithm 2, 4 or 6. `steps` is a function of k, `alphas` and `batches` of t."""
 
     steps: Schedule
     alphas: Schedule

@@ -1,0 +1,1 @@
+"""asv benchmarks. They use the public names alone, so that they run on any commit."""

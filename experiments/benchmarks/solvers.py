@@ -1,0 +1,101 @@
+"""Time, memory and accuracy of each method, against the followers and the leader's dimension."""
+
+from typing import Any, ClassVar
+
+import zsolbench as zb
+
+# Each spends about 200 follower solves. Algorithms 2, 4 and 6 run inside 1, 3 and 5 or 8.
+ALGORITHMS: dict[str, tuple[str, dict[str, Any]]] = {
+    "1": ("cournot-single-stage", {"method": "zsol-convex"}),
+    "3": ("cournot-single-stage", {"method": "zsol-nonconvex", "lower_step": 1e-7}),
+    "5": ("cournot", {"method": "zsol-convex"}),
+    "7": ("cournot", {"method": "zsol-accelerated"}),
+    "8": ("cournot", {"method": "zsol-nonconvex"}),
+    "nesterov": ("cournot", {"method": "nesterov"}),
+    "auto": ("cournot", {"method": "auto"}),
+}
+
+
+class _Solves:
+    problem: zb.Problem
+    settings: dict[str, Any]
+    rounds, repeat, timeout = 1, (3, 10, 1.0), 300
+
+    def _solve(self, **changes: Any) -> zb.Result:
+        return zb.solve(self.problem, **{**self.settings, **changes}, rng=0, score=False)
+
+    def _gap(self, **changes: Any) -> float:
+        optimum = self.problem.optimum
+        assert optimum and optimum.gap
+        return optimum.gap(self._solve(**changes).x)
+
+
+class Followers(_Solves):
+    params: ClassVar = [
+        list(ALGORITHMS),
+        [10, 100, 1000, 10**4, 10**5, 10**6],
+        ["equal", "unequal"],
+    ]
+    param_names: ClassVar = ["algorithm", "N", "costs"]
+
+    def setup(self, algorithm: str, N: int, costs: str) -> None:
+        name, settings = ALGORITHMS[algorithm]
+        self.problem = zb.problems.get(name, N=N, spread=0.5 * (costs == "unequal"))
+        self.settings = {**settings, "budget": 200}
+        self._solve(budget=8)
+
+    def time_solve(self, *parameters: Any) -> None:
+        self._solve()
+
+    def peakmem_solve(self, *parameters: Any) -> None:
+        self._solve()
+
+
+class Accuracy(_Solves):
+    """A kernel that is faster but wrong shows here."""
+
+    params: ClassVar = [list(ALGORITHMS), ["equal", "unequal"]]
+    param_names: ClassVar = ["algorithm", "costs"]
+    unit = "gap"
+
+    def setup(self, algorithm: str, costs: str) -> None:
+        name, settings = ALGORITHMS[algorithm]
+        self.problem = zb.problems.get(name, N=100, spread=0.5 * (costs == "unequal"))
+        self.settings = {"method": settings["method"], "budget": 20_000}
+        self.settings |= {"lower_step": 0.2, "lower_offset": 1} if algorithm == "3" else {}
+
+    def track_gap(self, *parameters: Any) -> float:
+        return self._gap()
+
+
+class Leader(_Solves):
+    params: ClassVar = [
+        ["zsol-convex", "zsol-nonconvex", "zsol-accelerated", "auto"],
+        [1, 10, 100, 1000],
+    ]
+    param_names: ClassVar = ["method", "n"]
+
+    def setup(self, method: str, n: int) -> None:
+        self.problem = zb.problems.get("problem2-stochastic", N=n)
+        self.settings = {"method": method, "budget": 20_000}
+        self._solve(budget=2500)
+
+    def time_solve(self, *parameters: Any) -> None:
+        self._solve()
+
+    def track_gap(self, *parameters: Any) -> float:
+        return self._gap()
+
+    track_gap.unit = "gap"  # type: ignore[attr-defined]
+
+
+class Iterations(_Solves):
+    params: ClassVar = [10**3, 10**6]
+    param_names: ClassVar = ["iterations"]
+
+    def setup(self, iterations: int) -> None:
+        self.problem = zb.problems.get("cournot", N=10)
+        self.settings = {"method": "zsol-convex", "iterations": iterations}
+
+    def peakmem_solve(self, iterations: int) -> None:
+        self._solve()

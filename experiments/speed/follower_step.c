@@ -1,0 +1,15 @@
+/* The yardstick for zsolbench.problems.cournot.fused_steps. */
+void steps(long size, long count, double *restrict y, const double *restrict slope,
+           const double *restrict marginal, double alpha, double b, double demand) {
+    double supply = 0;
+    for (long i = 0; i < size; i++) supply += y[i];
+    for (long t = 0; t < count; t++) {
+        double price = demand - b * supply;
+        supply = 0;
+        for (long i = 0; i < size; i++) {
+            double output = y[i] - alpha * (slope[i] * y[i] + marginal[i] - price);
+            y[i] = output < 0 ? 0 : output;
+            supply += y[i];
+        }
+    }
+}

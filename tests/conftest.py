@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import settings
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def outside_data():
+    """Finds a data file that may not be redistributed, or skips."""
+    root = Path(os.environ.get("ZSOLBENCH_DATA", Path(__file__).parents[2] / "shared"))
+
+    def find(name):
+        if not (root / name).exists():
+            pytest.skip(f"{name} is not in the folder that ZSOLBENCH_DATA names")
+        return root / name
+
+    return find

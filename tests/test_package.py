@@ -1,0 +1,50 @@
+"""The shape of the package, and the examples of the manual."""
+
+import ast
+import os
+import re
+
+import pytest
+
+from tests.models import ROOT, python
+
+LAYERS = ["version", "model", "followers", "methods", "problems", "statistics", "result", "solving"]
+LAYERS += ["benchmark", "report", "comparing", "__init__", "traffic", "cli", "__main__"]
+PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```python" in page.read_text()]
+
+
+def imported_layers(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            package, *rest = node.module.split(".")
+            assert package not in ("experiments", "snakemake", "tests")
+            if package == "zsolbench":
+                yield from rest[:1] or [name.name if name.name in LAYERS else "__init__" for name in node.names]
+
+
+def test_imports_run_one_way():
+    for path in (ROOT / "zsolbench").rglob("*.py"):
+        own = path.relative_to(ROOT).parts[1].removesuffix(".py")
+        assert all(LAYERS.index(layer) <= LAYERS.index(own) for layer in imported_layers(path)), path
+
+
+def test_importing_loads_no_heavy_library_and_compiles_nothing(tmp_path):
+    code = """
+import sys
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    import zsolbench
+print(len(compiled.buffer), {"matplotlib", "pandas", "casadi", "cma", "scipy.stats"} & set(sys.modules))
+"""
+    assert python("-c", code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}).stdout == "0 set()\n"
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_examples_run(page, tmp_path, monkeypatch, capsys):
+    """A comment of the form `# prints ...` states the start of a line of output."""
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+    exec(compile(code, page.name, "exec"), {"__name__": "manual"})
+    lines, promised = capsys.readouterr().out.splitlines(), re.findall(r"# prints (.*)", code)
+    assert promised and all(any(line.startswith(start) for line in lines) for start in promised), lines
