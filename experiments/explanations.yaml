@@ -16,7 +16,8 @@ series:
       each:
         - {name: zsol-convex with exact followers, method: zsol-convex, lower: exact, first_iteration: 1}
         - {name: zsol-convex from k = 0 with exact followers, method: zsol-convex, lower: exact}
-        - {name: zsol-convex started at x = 0.1, method: zsol-convex, first_iteration: 1, x0: 0.1}
+        - {name: zsol-convex with 4000 iterations, method: zsol-convex, first_iteration: 1,
+           iterations: 4000}
         - {name: saa-gradient with 100 samples, method: saa-gradient, samples: 100}
     quick: {N: [10]}
   single-stage:
@@ -43,4 +44,21 @@ series:
     label: zsol-nonconvex with the stated step 0.001
     chosen: {problem: problem1, gamma: 1.3, method: zsol-nonconvex, lower: exact, max_batch: 10,
              output: last, runs: 5}
+    quick: {iterations: 100}
+  bard:
+    case: a={a} b={b} c={c} d={d}
+    label: "{name}"
+    chosen:
+      problem: bard
+      a: 1
+      b: 0
+      c: 3
+      d: 3
+      method: zsol-nonconvex
+      max_batch: 10
+      max_lower_steps: 100
+      output: last
+      each:
+        - {name: zsol-nonconvex with exact followers, lower: exact}
+        - {name: zsol-nonconvex with a first lower step of 1, lower_offset: 1}
     quick: {iterations: 100}

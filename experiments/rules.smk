@@ -11,6 +11,7 @@ rule measure:
     params:
         python=sys.executable,
         cells=lambda wildcards: plan.description(wildcards.job),
+    priority: lambda wildcards: plan.priority(wildcards.job)
     threads: lambda wildcards: 8 if plan.jobs[wildcards.job].alone else 1
     resources:
         mem_mb=lambda wildcards, threads: plan.megabytes(wildcards.job) + 300 * (threads - 1),

@@ -6,18 +6,18 @@ common:
   quick: {runs: 2}
 series:
   bard-local:
-    label: local-nlp
+    label: local-nlp relaxed from {relaxation:g}
     measure: bard_local
     chosen:
       problem: bard
-      each: &bard [{name: a=1 b=0 c=1 d=1, a: 1}, {name: a=10 b=0 c=1 d=1, a: 10}]
+      each: &bard
+        - {name: a=1 b=0 c=1 d=1, a: 1}
+        - {name: a=1 b=0 c=3 d=3, a: 1, c: 3, d: 3}
+        - {name: a=10 b=0 c=1 d=1, a: 10}
+      relaxation: [1, 1.0e-8]  # Table 8's homotopy, and its last step alone
       runs: 100
       time_limit: 60
       memory_limit: 0.9
-  bard-corner:
-    label: local-nlp from (0, 0)
-    measure: bard_local
-    chosen: {problem: bard, each: *bard, x0: 0, runs: 1, time_limit: 60, memory_limit: 0.9}
   bard:
     label: zsol-nonconvex
     chosen: {problem: bard, each: *bard, method: zsol-nonconvex, max_batch: 10, max_lower_steps: 100,

@@ -25,7 +25,7 @@ series:
     quick: {iterations: 1000, runs: 3}
   local-nlp:  # IPOPT stands in for NLPEC
     measure: bard_local
-    chosen: {x0: center, runs: 1, time_limit: 60, memory_limit: 0.9}
+    chosen: {x0: center, relaxation: 1, runs: 1, time_limit: 60, memory_limit: 0.9}
   global:  # SCIP stands in for BARON
     measure: bard_global
     chosen: {runs: 1, time_limit: 60, memory_limit: 0.9}

@@ -60,6 +60,11 @@ class Plan:
     def description(self, job: str) -> str:
         return json.dumps(self.jobs[job].cells)
 
+    def priority(self, job: str) -> int:
+        """Jobs that need all cores go first, then the large ones, so that no core ends up idle."""
+        size = max(cell.settings.get("N", 0) for cell in self.jobs[job].cells)
+        return 3 if self.jobs[job].alone else 2 if size >= 1000 else 1
+
     def megabytes(self, job: str) -> int:
         limits = (cell.settings.get("memory_limit", 0) for cell in self.jobs[job].cells)
         return max(1000, int(1000 * max(limits)) + 500)

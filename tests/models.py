@@ -48,4 +48,6 @@ def direct(function, leader_set, **more):
 
 def python(*arguments, **options):
     options.setdefault("cwd", ROOT)
-    return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **options)
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, **options
+    )

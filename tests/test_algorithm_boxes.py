@@ -40,7 +40,9 @@ def onto_Y(y):
 def problem(stages):
     expected = {"expected_mapping": F} if stages == 1 else {}
     scenarios = [scipy.stats.uniform()] * 2
-    return zb.Problem(f, G, zb.Ball(np.zeros(3), 1), zb.Box([0, 0], 0.7), scenarios, stages, **expected)
+    return zb.Problem(
+        f, G, zb.Ball(np.zeros(3), 1), zb.Box([0, 0], 0.7), scenarios, stages, **expected
+    )
 
 
 class Transcription:
@@ -50,14 +52,18 @@ class Transcription:
         self.w = Rows(sample, streams.generator("scenarios"), 2)
         self.lower = Rows(sample, streams.generator("lower"), 2)
         self.stages, self.exact, self.nonconvex, self.shared = stages, exact, nonconvex, shared
-        self.counts = dict.fromkeys(("nfev", "upper_samples", "lower_projections", "lower_samples"), 0)
+        self.counts = dict.fromkeys(
+            ("nfev", "upper_samples", "lower_projections", "lower_samples"), 0
+        )
 
     def draws(self, k):
         if self.exact or self.stages == 2:
             return None
         if self.nonconvex:
             return [self.lower.take(1) for _ in range(k + 1)]
-        return [self.lower.take(math.ceil(0.5 * 0.8**-t)) for t in range(math.ceil(3 * math.log(k + 1)))]
+        return [
+            self.lower.take(math.ceil(0.5 * 0.8**-t)) for t in range(math.ceil(3 * math.log(k + 1)))
+        ]
 
     def y(self, x, k, w, draws):
         self.counts["nfev"] += 1
@@ -66,7 +72,9 @@ class Transcription:
             for _ in range(100):
                 y = onto_Y(y - 0.45 * (G(x, y, w) if self.stages == 2 else F(x, y)))
             return y
-        for t, batch in enumerate(draws if self.stages == 1 else [[w]] * math.ceil(3 * math.log(k + 1))):
+        for t, batch in enumerate(
+            draws if self.stages == 1 else [[w]] * math.ceil(3 * math.log(k + 1))
+        ):
             alpha = 0.3 / (t + 0.5) if self.nonconvex and self.stages == 1 else 0.3
             y = onto_Y(y - alpha * np.mean([G(x, y, row) for row in batch], axis=0))
             self.counts["lower_projections"] += 1
@@ -98,7 +106,13 @@ def check(box, expected, method, **options):
         assert getattr(result, name) == count or (box.exact and name == "lower_projections")
 
 
-VARIANTS = [(1, "exact", True), (1, "inexact", True), (1, "inexact", False), (2, "exact", True), (2, "inexact", True)]
+VARIANTS = [
+    (1, "exact", True),
+    (1, "inexact", True),
+    (1, "inexact", False),
+    (2, "exact", True),
+    (2, "inexact", True),
+]
 
 
 @pytest.mark.parametrize(("stages", "lower", "shared"), VARIANTS)
@@ -111,8 +125,21 @@ def test_algorithms_1_and_5(stages, lower, shared, first):
         new = (0.2 / (k + 2) ** 0.6) ** r
         mean, weight = (weight * mean + new * x) / (weight + new), weight + new
         expected.append(mean)
-    schedules = {"step": 0.2, "step_power": 0.6, "smoothing": 0.5, "smoothing_power": 0.7, "averaging_power": r}
-    scheme = {"lower": lower, "lower_step": 0.3, "tau": 3, "rho": 0.8, "lower_batch": 0.5, "shared_draws": shared}
+    schedules = {
+        "step": 0.2,
+        "step_power": 0.6,
+        "smoothing": 0.5,
+        "smoothing_power": 0.7,
+        "averaging_power": r,
+    }
+    scheme = {
+        "lower": lower,
+        "lower_step": 0.3,
+        "tau": 3,
+        "rho": 0.8,
+        "lower_batch": 0.5,
+        "shared_draws": shared,
+    }
     check(box, expected, "zsol-convex", first_iteration=first, **schedules, **scheme)
 
 
@@ -121,14 +148,22 @@ def test_algorithms_3_and_8(stages, lower, shared):
     box, xs = Transcription(stages, lower == "exact", nonconvex=True, shared=shared), [X0]
     for k in range(K):
         xs.append(onto_X(xs[-1] - 0.05 * box.gradient(xs[-1], k, 0.1, k + 1)))
-    scheme = {"lower": lower, "lower_step": 0.3, "tau": 3, "lower_offset": 0.5, "shared_draws": shared}
+    scheme = {
+        "lower": lower,
+        "lower_step": 0.3,
+        "tau": 3,
+        "lower_offset": 0.5,
+        "shared_draws": shared,
+    }
     check(box, xs[1:], "zsol-nonconvex", step=0.05, smoothing=0.1, **scheme)
 
 
 def test_algorithm_7():
     box, x, zs, momentum = Transcription(2, exact=True), X0, [X0], 1
     for k in range(K):
-        zs.append(onto_X(x - box.gradient(x, k, 1 / (k + 1), math.floor((k + 1) ** 1.01)) / (2 * (k + 1))))
+        zs.append(
+            onto_X(x - box.gradient(x, k, 1 / (k + 1), math.floor((k + 1) ** 1.01)) / (2 * (k + 1)))
+        )
         previous, momentum = momentum, (1 + math.sqrt(1 + 4 * momentum**2)) / 2
         x = zs[-1] + (previous - 1) / momentum * (zs[-1] - zs[-2])
     check(box, zs[1:], "zsol-accelerated")
@@ -148,7 +183,10 @@ def test_nesterov_and_spokoiny():
 
 def test_the_returned_iterate_is_uniform_on_the_tail():
     options = {"iterations": 6, "tail": 0.5, "score": False}
-    chosen = [zb.solve(problem(2), "zsol-nonconvex", rng=s, **options).settings["returned_iteration"] for s in range(120)]
+    chosen = [
+        zb.solve(problem(2), "zsol-nonconvex", rng=s, **options).settings["returned_iteration"]
+        for s in range(120)
+    ]
     assert set(chosen) == {3, 4, 5, 6}
     assert scipy.stats.chisquare(np.bincount(chosen)[3:]).pvalue > 0.01
 
@@ -156,6 +194,7 @@ def test_the_returned_iterate_is_uniform_on_the_tail():
 @pytest.mark.parametrize(("stages", "lower", "shared"), VARIANTS)
 def test_threads_and_block_sizes_change_nothing(stages, lower, shared, monkeypatch):
     options = {"iterations": 25, "lower": lower, "shared_draws": shared, "rng": 1, "score": False}
+    zb.evaluate(problem(stages), X0, rng=0)  # must leave no count behind
     whole = zb.solve(problem(stages), "zsol-nonconvex", **options)
     monkeypatch.setattr(driver, "_NUMBERS_A_BLOCK", 20)
     pieces = zb.solve(problem(stages), "zsol-nonconvex", workers=2, **options)
@@ -163,11 +202,24 @@ def test_threads_and_block_sizes_change_nothing(stages, lower, shared, monkeypat
     assert whole.lower_projections == pieces.lower_projections > 0
 
 
+@pytest.mark.parametrize("method", ["zsol-convex", "zsol-nonconvex", "nesterov"])
+def test_exact_single_stage_followers_see_no_scenario(method):
+    """A built-in expected mapping is the sampled one with an empty w; a wrapper drops any w."""
+    builtin = zb.problems.get("affine-vi", stages=1)
+    wrapped = zb.Interpreted(builtin.expected_mapping)
+    options = {"iterations": 20, "rng": 0} | ({} if method == "nesterov" else {"lower": "exact"})
+    ours, theirs = (
+        zb.solve(problem, method, score=False, **options)
+        for problem in (builtin, zb.Problem(**vars(builtin) | {"expected_mapping": wrapped}))
+    )
+    np.testing.assert_allclose(ours.x, theirs.x, atol=1e-8)
+
+
 def test_the_theorems_rules():
     known = zb.problems.get("cournot-single-stage", N=10)
     mu, L = 3.01, 3.11
     rule = {"rule": "theorem", "objective_lipschitz": 4, "iterations": 3}
-    settings = zb.solve(known, "zsol-convex", mapping_noise=2, **rule).settings
+    settings = zb.solve(known, "zsol-convex", mapping_noise=2, rho=0.5, **rule).settings
     assert settings["lower_step"] == pytest.approx(mu / (2 * L**2))
     assert settings["tau"] == pytest.approx(-2 / math.log(1 - mu**2 / (2 * L**2)))
     assert (settings["step"], settings["lower_batch"]) == pytest.approx((1 / 4, 8 / L**2))
@@ -180,7 +232,9 @@ def test_the_papers_work_on_its_single_stage_market():
     result = zb.solve(zb.problems.get("cournot-single-stage"), "zsol-convex", rng=0)
     steps = [math.ceil(5 * math.log(k + 1)) for k in range(1000)]
     assert (result.nfev, result.lower_projections) == (2000, 2 * sum(steps))
-    assert result.lower_samples == 2 * sum(math.ceil(1e-4 * 1.5**t) for last in steps for t in range(last))
+    assert result.lower_samples == 2 * sum(
+        math.ceil(1e-4 * 1.5**t) for last in steps for t in range(last)
+    )
 
 
 def test_absurd_schedules_are_refused_or_warned_of():

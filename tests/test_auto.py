@@ -25,7 +25,9 @@ def test_known_optima_with_defaults(name):
 
 def test_an_ill_conditioned_problem_with_kinks_and_local_minima(outside_data):
     data = np.load(outside_data("problems/qpec-100-1.npz"))
-    Pxx, Pxy, Pyy, c, d, q, N, M = (np.ascontiguousarray(data[key]) for key in ["Pxx", "Pxy", "Pyy", "c", "d", "q", "N", "M"])
+    Pxx, Pxy, Pyy, c, d, q, N, M = (
+        np.ascontiguousarray(data[key]) for key in ["Pxx", "Pxy", "Pyy", "c", "d", "q", "N", "M"]
+    )
     problem = zb.Problem(
         lambda x, y, w: x @ Pxx @ x / 2 + x @ Pxy @ y + y @ Pyy @ y / 2 + c @ x + d @ y,
         lambda x, y, w: q + N @ x + M @ y,
@@ -83,7 +85,11 @@ def test_many_local_minima():
 def test_a_newsvendor_with_a_moving_set_and_heavy_tails():
     demand = scipy.stats.lognorm(0.5, scale=5)
     problem = zb.Problem(
-        lambda x, y, w: np.sum(x - 3 * y), lambda x, y, w: y - w, zb.Box([0, 0], 50), zb.Box(0, lambda x, w: x), [demand] * 2
+        lambda x, y, w: np.sum(x - 3 * y),
+        lambda x, y, w: y - w,
+        zb.Box([0, 0], 50),
+        zb.Box(0, lambda x, w: x),
+        [demand] * 2,
     )
     np.testing.assert_allclose(zb.solve(problem, rng=0).x, demand.ppf(2 / 3), rtol=1e-3)
 

@@ -18,7 +18,9 @@ def stay(task):
 def test_list(capsys):
     assert main(["list"]) == 0
     output = capsys.readouterr().out
-    assert all(word in output for word in ("cournot-single-stage", "N=10", "zsol-accelerated", "standard"))
+    assert all(
+        word in output for word in ("cournot-single-stage", "N=10", "zsol-accelerated", "standard")
+    )
 
 
 def test_a_model_file_with_scenarios_as_json_and_a_plot(tmp_path, capsys):
@@ -55,10 +57,32 @@ def test_bad_input_is_one_line(words, message, capsys):
 def test_compare_with_a_method_from_a_file(tmp_path, capsys):
     (tmp_path / "mine.py").write_text(MODEL.format(""))
     methods = ["--methods", "auto", f"{tmp_path / 'mine.py'}:stay"]
-    assert main(["compare", "gauvin", *methods, "--runs", "2", "--budget", "100", "--output", str(tmp_path)]) == 0
+    assert (
+        main(
+            [
+                "compare",
+                "gauvin",
+                *methods,
+                "--runs",
+                "2",
+                "--budget",
+                "100",
+                "--output",
+                str(tmp_path),
+            ]
+        )
+        == 0
+    )
     assert "stay" in capsys.readouterr().out and "stay" in (tmp_path / "report.html").read_text()
 
 
 def test_a_missing_extra_gives_the_command():
-    run = python("-c", "import sys; sys.modules['cma'] = None; import zsolbench.__main__", "solve", "cournot", "--method", "cma")
+    run = python(
+        "-c",
+        "import sys; sys.modules['cma'] = None; import zsolbench.__main__",
+        "solve",
+        "cournot",
+        "--method",
+        "cma",
+    )
     assert run.returncode == 2 and "pip install cma" in run.stderr

@@ -41,7 +41,10 @@ def test_the_budget_holds_even_for_a_method_that_swallows_errors():
 
 def test_a_task_hides_the_optimum_and_gives_nan_where_the_model_is_undefined():
     def probe(task):
-        assert not any("optimum" in name or "problem" in name for name in [*dir(task), *dir(task._search.model)])
+        assert not any(
+            "optimum" in name or "problem" in name
+            for name in [*dir(task), *dir(task._search.model)]
+        )
         assert np.isnan(task.objective([9], task.sample(2))).all()
         assert task.objective([8], task.sample(1)) == pytest.approx(26)
         return task.x0
@@ -53,7 +56,10 @@ def test_methods_share_random_numbers_whatever_the_workers():
     methods = {"one": random_search, "two": random_search, "auto": "auto"}
     serial = zb.compare(PROBLEMS, methods, 3, 300, rng=1, workers=1, time_limit=None)
     parallel = zb.compare(dict(reversed(PROBLEMS.items())), methods, 3, 300, rng=1, workers=2)
-    tables = [c.summary().drop(columns="seconds").set_index(["problem", "method"]).sort_index() for c in (serial, parallel)]
+    tables = [
+        c.summary().drop(columns="seconds").set_index(["problem", "method"]).sort_index()
+        for c in (serial, parallel)
+    ]
     assert tables[0].equals(tables[1])
     paired = serial.differences("one").set_index(["problem", "method"]).difference
     assert paired["market", "two"] == 0 > paired["market", "auto"]
@@ -104,17 +110,28 @@ def test_a_repeat_resumes_and_a_change_does_not(tmp_path):
 @pytest.fixture(scope="module")
 def awkward(tmp_path_factory):
     folder, styles = tmp_path_factory.mktemp("awkward"), dict(matplotlib.rcParams)
-    methods = dict(zip(AWKWARD, ["auto", random_search, ("zsol-convex", {"step": 0.5})], strict=True))
-    comparison = zb.compare({AWKWARD[1]: market(), AWKWARD[2]: PROBLEMS["kink"]}, methods, 3, 300, 0, output=folder)
+    methods = dict(
+        zip(AWKWARD, ["auto", random_search, ("zsol-convex", {"step": 0.5})], strict=True)
+    )
+    comparison = zb.compare(
+        {AWKWARD[1]: market(), AWKWARD[2]: PROBLEMS["kink"]}, methods, 3, 300, 0, output=folder
+    )
     assert dict(matplotlib.rcParams) == styles
     return comparison, folder
 
 
 def test_names_stay_text(awkward):
     comparison, folder = awkward
-    assert [row["method"] for row in csv.DictReader(io.StringIO(comparison.to_csv()))][:3] == ["'=1+1", *AWKWARD[1:]]
+    assert [row["method"] for row in csv.DictReader(io.StringIO(comparison.to_csv()))][:3] == [
+        "'=1+1",
+        *AWKWARD[1:],
+    ]
     page = (folder / "report.html").read_text()
-    assert "_a&amp;b 5% &lt;i&gt;" in page and "<i>" not in page and "http" not in page.replace("base64", " ").split("data:image")[0]
+    assert (
+        "_a&amp;b 5% &lt;i&gt;" in page
+        and "<i>" not in page
+        and "http" not in page.replace("base64", " ").split("data:image")[0]
+    )
     rows = [line for line in comparison.to_markdown().splitlines() if line.startswith("|")]
     assert len({line.replace("\\|", "").count("|") for line in rows}) == 1
     assert r"\_a\&b 5\% \textless{}i\textgreater{}" in comparison.to_latex()
@@ -126,8 +143,18 @@ def test_the_latex_compiles_and_fits(awkward, tmp_path):
 
     tables = [awkward[1] / "summary.tex", *sorted((ROOT / "paper_tables").glob("*.tex"))]
     body = "\n\\clearpage\n".join(path.read_text() for path in tables)
-    (tmp_path / "all.tex").write_text(r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}" f"\n{body}" r"\end{document}")
-    run = subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    (tmp_path / "all.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
+        f"\n{body}"
+        r"\end{document}"
+    )
+    run = subprocess.run(
+        ["pdflatex", "-halt-on-error", "all.tex"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
     assert run.returncode == 0, run.stdout[-1500:]
     assert "Overfull" not in run.stdout and "too large" not in run.stdout
 
@@ -135,10 +162,16 @@ def test_the_latex_compiles_and_fits(awkward, tmp_path):
 def test_plots_use_the_given_axes_and_list_every_method(awkward):
     comparison = zb.Comparison.load(awkward[1])
     assert comparison.summary().equals(awkward[0].summary())
-    for plot in (comparison.plot_convergence, comparison.plot_data_profile, comparison.plot_performance_profile):
+    for plot in (
+        comparison.plot_convergence,
+        comparison.plot_data_profile,
+        comparison.plot_performance_profile,
+    ):
         ax = Figure().subplots()
         assert plot(ax=ax) is ax
-        assert [text.get_text().replace(r"\$", "$") for text in ax.get_legend().get_texts()] == AWKWARD
+        assert [
+            text.get_text().replace(r"\$", "$") for text in ax.get_legend().get_texts()
+        ] == AWKWARD
     assert comparison.plot_convergence(against="seconds").get_xlabel() == "seconds"
 
 

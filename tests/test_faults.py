@@ -36,7 +36,12 @@ def stamps(folder):
 def kill_after_progress(command, folder, rng, cwd=ROOT):
     """SIGKILL the process and its children at a random moment after one more record appears."""
     before = len(stamps(folder))
-    process = subprocess.Popen([sys.executable, *map(str, command)], cwd=cwd, start_new_session=True, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        [sys.executable, *map(str, command)],
+        cwd=cwd,
+        start_new_session=True,
+        stderr=subprocess.DEVNULL,
+    )
     while len(stamps(folder)) == before and process.poll() is None:
         time.sleep(0.01)
     time.sleep(rng.uniform(0, 0.3))
@@ -69,7 +74,12 @@ def clone(tmp_path):
 def test_the_workflow_survives_sigkill_and_damage(clone):
     command = ["-m", "snakemake", "table05", "--config", "runs=2", "sizes=10"]
     assert python(*command, "output=whole", cwd=clone).returncode == 0
-    undisturbed, runs, rng, kept = (clone / "whole/tables/table05.csv").read_text(), clone / "results/runs", random.Random(0), {}
+    undisturbed, runs, rng, kept = (
+        (clone / "whole/tables/table05.csv").read_text(),
+        clone / "results/runs",
+        random.Random(0),
+        {},
+    )
     for _ in range(2):
         assert kill_after_progress(command, runs, rng, clone) == -signal.SIGKILL
         kept = stamps(runs) | kept
@@ -84,7 +94,10 @@ def test_the_workflow_survives_sigkill_and_damage(clone):
         style.write("# an edit to the style\n")
     before = stamps(runs)
     assert python(*command, cwd=clone).returncode == 0
-    assert {path for path, stamp in stamps(runs).items() if before[path] != stamp} == {truncated, stale}
+    assert {path for path, stamp in stamps(runs).items() if before[path] != stamp} == {
+        truncated,
+        stale,
+    }
     assert (clone / "paper_tables/table05.csv").read_text() == undisturbed
 
 
@@ -105,7 +118,9 @@ def test_limits_of_time_and_memory_are_enforced():
     def hog():
         return [np.ones(10**7) for _ in range(300) if not time.sleep(0.02)]
 
-    outcomes = dict(run_jobs([hog, lambda: 7], gigabytes=2.5)) | {2: next(run_jobs([signal.pause], seconds=0.2))[1]}
+    outcomes = dict(run_jobs([hog, lambda: 7], gigabytes=2.5)) | {
+        2: next(run_jobs([signal.pause], seconds=0.2))[1]
+    }
     assert (outcomes[0].kind, outcomes[1], outcomes[2].kind) == ("memory", 7, "timeout")
 
 
@@ -131,7 +146,11 @@ def test_records_of_format_1_still_open():
 
 def test_two_processes_share_a_cold_cache(tmp_path):
     command = [sys.executable, "-m", "zsolbench", "solve", "cournot", "--seed", "0", "--json"]
-    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "stdout": subprocess.PIPE, "cwd": ROOT}
+    options = {
+        "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
+        "stdout": subprocess.PIPE,
+        "cwd": ROOT,
+    }
     racers = [subprocess.Popen(command, **options) for _ in range(2)]
     answers = [json.loads(racer.communicate()[0])["x"] for racer in racers]
     cache = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nb?")}

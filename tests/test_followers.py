@@ -37,22 +37,32 @@ def test_planted_solutions_are_found_without_constants(seed, size, condition, sk
     M = axes * np.geomspace(1, condition, size) @ axes.T + skew * (twist - twist.T)
     z = rng.normal(size=size)
     rows = unit * np.column_stack([np.zeros(size), M, np.maximum(-z, 0) - M @ np.maximum(z, 0)])
-    problem = zb.Problem(total, bind(affine_map, rows.ravel()), zb.Box(0, 1), zb.Box(np.zeros(size), np.inf))
+    problem = zb.Problem(
+        total, bind(affine_map, rows.ravel()), zb.Box(0, 1), zb.Box(np.zeros(size), np.inf)
+    )
     np.testing.assert_allclose(response(problem, [0]), np.maximum(z, 0), atol=1e-6)
 
 
 def test_a_nonlinear_mapping_that_is_infinite_at_the_start():
-    problem = zb.Problem(total, lambda x, y, w: np.exp(y) - x[0] / y, zb.Box(1, 9), zb.Box(0, np.inf))
+    problem = zb.Problem(
+        total, lambda x, y, w: np.exp(y) - x[0] / y, zb.Box(1, 9), zb.Box(0, np.inf)
+    )
     assert response(problem, [5])[0] == pytest.approx(scipy.special.lambertw(5).real, rel=1e-12)
 
 
 def test_every_part_of_a_follower_set_may_move():
     ball = zb.Ball(lambda x, w: np.array([x[0], 0]), lambda x, w: x[0])
     rows = zb.Polyhedron(lambda x, w: np.array([[1.0, x[0]]]), lambda x, w: 2.5 * x)
-    region = zb.Intersection(ball, rows, zb.Box(-9, lambda x, w: [9.0, x[0]]), zb.Box(lambda x, w: -x[0], 9))
+    region = zb.Intersection(
+        ball, rows, zb.Box(-9, lambda x, w: [9.0, x[0]]), zb.Box(lambda x, w: -x[0], 9)
+    )
     problem = zb.Problem(total, lambda x, y, w: y - 7, zb.Box(1, 3), region)
-    limits = [{"type": "ineq", "fun": lambda y: [4 - (y[0] - 2) ** 2 - y[1] ** 2, 5 - y[0] - 2 * y[1]]}]
-    expected = scipy.optimize.minimize(lambda y: np.sum((y - 7) ** 2), [2, 0], constraints=limits, tol=1e-12)
+    limits = [
+        {"type": "ineq", "fun": lambda y: [4 - (y[0] - 2) ** 2 - y[1] ** 2, 5 - y[0] - 2 * y[1]]}
+    ]
+    expected = scipy.optimize.minimize(
+        lambda y: np.sum((y - 7) ** 2), [2, 0], constraints=limits, tol=1e-12
+    )
     np.testing.assert_allclose(response(problem, [2]), expected.x, atol=1e-6)
 
 
@@ -60,7 +70,9 @@ def test_every_part_of_a_follower_set_may_move():
 def test_followers_in_very_different_units(unit):
     problem = zb.Problem(
         lambda x, y, w: (x[0] - 1) ** 2 + (y[0] / unit - 2) ** 2 + (y[1] - 3) ** 2,
-        lambda x, y, w: np.array([(2 * y[0] / unit + y[1] - 3 * x[0]) / unit, y[0] / unit + 2 * y[1] - 3 * x[0]]),
+        lambda x, y, w: np.array(
+            [(2 * y[0] / unit + y[1] - 3 * x[0]) / unit, y[0] / unit + 2 * y[1] - 3 * x[0]]
+        ),
         zb.Box(0, 10),
         zb.Box([0, 0], np.inf),
     )
@@ -71,7 +83,11 @@ def test_followers_in_very_different_units(unit):
     ("mapping", "region", "cause"),
     [
         (lambda x, y, w: y, zb.Box(0, lambda x, w: 0.5 - x), "follower set is empty"),
-        (lambda x, y, w: y, zb.Polyhedron([[1], [-1]], lambda x, w: np.array([0.5 - x[0], 0])), "is empty"),
+        (
+            lambda x, y, w: y,
+            zb.Polyhedron([[1], [-1]], lambda x, w: np.array([0.5 - x[0], 0])),
+            "is empty",
+        ),
         (lambda x, y, w: x - y, zb.Box(0, 9), "not monotone"),
         (lambda x, y, w: x - y, zb.Box(-np.inf, np.inf), "not monotone"),
         (lambda x, y, w: 0 * y - 1, zb.Box(0, np.inf), "diverged|not converge"),
@@ -90,7 +106,10 @@ def test_a_bad_lower_level_is_a_failure_that_names_x(mapping, region, cause):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"mapping": lambda x, y, w: y[:3]}, r"mapping\(x, y, w\) returned shape \(3,\); expected shape \(10,\)"),
+        (
+            {"mapping": lambda x, y, w: y[:3]},
+            r"mapping\(x, y, w\) returned shape \(3,\); expected shape \(10,\)",
+        ),
         ({"objective": lambda x, y, w: y}, r"objective.*expected one number"),
         ({"objective": lambda x, y, w: w[1]}, "objective.*IndexError.*w has size 1"),
         ({"objective": lambda x, y, w: None}, "real numbers"),
@@ -104,7 +123,11 @@ def test_faulty_functions_are_caught_before_the_run(changes, message):
 
 
 def test_an_index_that_only_later_runs_past_the_end():
-    problem = zb.Problem(lambda x, y, w: -x[0] + 0 * y[int(x[0] > 0.9)], leader_set=zb.Box(0, 1), follower=copy_leader)
+    problem = zb.Problem(
+        lambda x, y, w: -x[0] + 0 * y[int(x[0] > 0.9)],
+        leader_set=zb.Box(0, 1),
+        follower=copy_leader,
+    )
     with pytest.raises(IndexError):
         zb.solve(problem, rng=0)
 
@@ -127,7 +150,9 @@ def miss(x):
 @pytest.mark.filterwarnings("error")
 def test_changed_globals_and_closures_are_seen_through_helpers(monkeypatch):
     offset = 0.0
-    problem = zb.Problem(lambda x, y, w: miss(x) + offset, leader_set=zb.Box(0, 1), follower=copy_leader)
+    problem = zb.Problem(
+        lambda x, y, w: miss(x) + offset, leader_set=zb.Box(0, 1), follower=copy_leader
+    )
     assert zb.evaluate(problem, [0]).mean == 1 / 16
     monkeypatch.setitem(globals(), "TARGET", np.array([0.5]))
     assert zb.evaluate(problem, [0]).mean == 1 / 4

@@ -29,14 +29,21 @@ def follow(x, y, w):
 def estimates(stages, steps=None):
     """Samples of g at X, where y(x) = x. With `steps`, each step halves the error of y."""
     sets = zb.Box(np.full(N, -2), 2), zb.Box(np.full(N, -9), 9)
-    model = compile_problem(zb.Problem(distance_cost, follow, *sets, scipy.stats.uniform(), stages), X)
+    model = compile_problem(
+        zb.Problem(distance_cost, follow, *sets, scipy.stats.uniform(), stages), X
+    )
     rng, count = np.random.default_rng(0), steps or 1
     alphas = np.full(count, 0.5 if steps else 1.0)
     lower = kernels.Lower(False, True, np.zeros(N), NOTHING, alphas, np.arange(count + 1))
     u, w, out = sphere_directions(rng, SAMPLES, N), rng.random((SAMPLES, 1)), np.empty(SAMPLES)
     native, draws, responses = model.native(False, False).model, w[:count], np.zeros((2, N))
     kernels.solve_lower(native, lower, count, X, draws, responses[0], True)
-    assert kernels.differences(native, lower, count, X, ETA, u, w, draws, responses, X.copy(), out, True) == 0
+    assert (
+        kernels.differences(
+            native, lower, count, X, ETA, u, w, draws, responses, X.copy(), out, True
+        )
+        == 0
+    )
     return N * out[:, None] * u
 
 
@@ -69,15 +76,22 @@ def test_directions_are_uniform_on_the_sphere(dim):
 def steps_on(problem, x, draws, ends, alphas):
     model = compile_problem(problem, x)
     y = model.start.copy()
-    assert take_steps(model.native(False, False).followers, x, y, draws, np.asarray(ends), alphas) == 0
+    assert (
+        take_steps(model.native(False, False).followers, x, y, draws, np.asarray(ends), alphas) == 0
+    )
     return y
 
 
 def mean_square_error(problem, ends, alphas):
     x, rng = np.ones(1), np.random.default_rng(0)
     exact = problem.follower(x, [10.0] * (problem.stages - 1))
-    draws = [rng.uniform(7.5, 12.5, (ends[-1], 1)) if problem.stages == 1 else np.array([[10.0]]) for _ in range(300)]
-    return np.mean([np.sum((steps_on(problem, x, rows, ends, alphas) - exact) ** 2) for rows in draws])
+    draws = [
+        rng.uniform(7.5, 12.5, (ends[-1], 1)) if problem.stages == 1 else np.array([[10.0]])
+        for _ in range(300)
+    ]
+    return np.mean(
+        [np.sum((steps_on(problem, x, rows, ends, alphas) - exact) ** 2) for rows in draws]
+    )
 
 
 def test_algorithm_6_contracts_at_its_proven_rate():
@@ -92,12 +106,16 @@ def test_algorithm_2_contracts_at_its_proven_rate():
     alpha = problem.monotonicity / (2 * problem.lipschitz**2)
     ends = np.append(0, np.cumsum(np.ceil(rho ** -np.arange(35.0)))).astype(int)
     early, late = (mean_square_error(problem, ends[: t + 1], np.full(t, alpha)) for t in (15, 35))
-    assert (late / early) ** (1 / 20) == pytest.approx(max(1 - problem.monotonicity * alpha, rho), abs=0.02)
+    assert (late / early) ** (1 / 20) == pytest.approx(
+        max(1 - problem.monotonicity * alpha, rho), abs=0.02
+    )
 
 
 def test_algorithm_4_converges_as_one_over_t():
     problem = zb.problems.get("cournot-single-stage")
-    early, late = (mean_square_error(problem, range(t + 1), 1 / 3.01 / (np.arange(t) + 1)) for t in (20, 2000))
+    early, late = (
+        mean_square_error(problem, range(t + 1), 1 / 3.01 / (np.arange(t) + 1)) for t in (20, 2000)
+    )
     assert np.log10(late / early) / 2 == pytest.approx(-1, abs=0.1)
 
 
@@ -109,14 +127,23 @@ def test_the_fused_market_equals_a_users_model(stages):
     np.testing.assert_allclose(ours.history.x, theirs.history.x, rtol=1e-10)
 
 
-@pytest.mark.parametrize(("name", "given"), [("cournot", {"N": 37, "spread": 1}), ("bard", {"c": 2})])
+@pytest.mark.parametrize(
+    ("name", "given"), [("cournot", {"N": 37, "spread": 1}), ("bard", {"c": 2})]
+)
 def test_fused_steps_equal_the_general_path(name, given):
     fused, rng = zb.problems.get(name, **given), np.random.default_rng(0)
     general = zb.Problem(**vars(fused) | {"fused": None})
     for _ in range(200):
         x, draws = rng.uniform(*fused.leader_set.bounds), fused.scenarios.sample(rng, 3)
-        arguments = (x, draws[:1] if fused.stages == 2 else draws, range(4), 10 ** rng.uniform(-2, 2, 3))
-        np.testing.assert_allclose(steps_on(fused, *arguments), steps_on(general, *arguments), rtol=1e-9, atol=1e-9)
+        arguments = (
+            x,
+            draws[:1] if fused.stages == 2 else draws,
+            range(4),
+            10 ** rng.uniform(-2, 2, 3),
+        )
+        np.testing.assert_allclose(
+            steps_on(fused, *arguments), steps_on(general, *arguments), rtol=1e-9, atol=1e-9
+        )
 
 
 def test_the_fused_step_is_vectorised_allocates_nothing_and_keeps_nan():

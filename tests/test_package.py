@@ -10,7 +10,11 @@ from tests.models import ROOT, python
 
 LAYERS = ["version", "model", "followers", "methods", "problems", "statistics", "result", "solving"]
 LAYERS += ["benchmark", "report", "comparing", "__init__", "traffic", "cli", "__main__"]
-PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```python" in page.read_text()]
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if "```python" in page.read_text()
+]
 
 
 def imported_layers(path):
@@ -19,13 +23,17 @@ def imported_layers(path):
             package, *rest = node.module.split(".")
             assert package not in ("experiments", "snakemake", "tests")
             if package == "zsolbench":
-                yield from rest[:1] or [name.name if name.name in LAYERS else "__init__" for name in node.names]
+                yield from rest[:1] or [
+                    name.name if name.name in LAYERS else "__init__" for name in node.names
+                ]
 
 
 def test_imports_run_one_way():
     for path in (ROOT / "zsolbench").rglob("*.py"):
         own = path.relative_to(ROOT).parts[1].removesuffix(".py")
-        assert all(LAYERS.index(layer) <= LAYERS.index(own) for layer in imported_layers(path)), path
+        assert all(LAYERS.index(layer) <= LAYERS.index(own) for layer in imported_layers(path)), (
+            path
+        )
 
 
 def test_importing_loads_no_heavy_library_and_compiles_nothing(tmp_path):
@@ -34,9 +42,13 @@ import sys
 from numba.core import event
 with event.install_recorder("numba:compile") as compiled:
     import zsolbench
-print(len(compiled.buffer), {"matplotlib", "pandas", "casadi", "cma", "scipy.stats"} & set(sys.modules))
+heavy = {"matplotlib", "pandas", "casadi", "cma", "scipy.stats"}
+print(len(compiled.buffer), heavy & set(sys.modules))
 """
-    assert python("-c", code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}).stdout == "0 set()\n"
+    assert (
+        python("-c", code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}).stdout
+        == "0 set()\n"
+    )
     assert not list(tmp_path.iterdir())
 
 
@@ -47,4 +59,6 @@ def test_the_manuals_examples_run(page, tmp_path, monkeypatch, capsys):
     code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
     exec(compile(code, page.name, "exec"), {"__name__": "manual"})
     lines, promised = capsys.readouterr().out.splitlines(), re.findall(r"# prints (.*)", code)
-    assert promised and all(any(line.startswith(start) for line in lines) for start in promised), lines
+    assert promised and all(any(line.startswith(start) for line in lines) for start in promised), (
+        lines
+    )

@@ -46,7 +46,9 @@ def test_files_as_people_save_them(tmp_path, content):
     np.testing.assert_array_equal(read(tmp_path, content).rows, ROWS)
 
 
-@pytest.mark.parametrize(("content", "options"), [("demand\n8,5\n10\n", {}), ("8,5\n10,0\n", {"decimal": ","})])
+@pytest.mark.parametrize(
+    ("content", "options"), [("demand\n8,5\n10\n", {}), ("8,5\n10,0\n", {"decimal": ","})]
+)
 def test_one_column_with_decimal_commas(tmp_path, content, options):
     np.testing.assert_array_equal(read(tmp_path, content, **options).rows, [[8.5], [10]])
 
@@ -59,6 +61,7 @@ def test_one_column_with_decimal_commas(tmp_path, content, options):
         ("1.5,oops\n3,4\n", "row 1, column 2: 'oops'"),
         ("a\nnan\n1\n", "row 2, column 1"),
         ("a\noops\n1\n2\n", "row 2, column 1: 'oops'"),
+        ("a,b\nx,y\n1,2\n", "row 2, column 1: 'x'.*header=True"),
         ("a,b\n1,2\n3,4,5\n", "row 3, column 3"),
         ("8,5\n9,25\n", "row 1, column 1.*ambiguous"),
         ("a;b\n1,234;2\n", "row 2, column 1.*ambiguous"),
@@ -83,8 +86,16 @@ def test_what_pandas_writes_comes_back(tmp_path_factory, rows, european):
 def test_weights_in_every_form_equal_repeated_rows(tmp_path):
     frame = pd.DataFrame({"demand": [8.0, 12.0], "weight": [1, 3]})
     frame.to_csv(tmp_path / "weighted.csv", index=False)
-    forms = [[8, 12, 12, 12], frame, tmp_path / "weighted.csv", zb.Observed([8, 12], weights=[0.25, 0.75])]
-    for problem in (*(market(scenarios=form) for form in forms), zb.problems.get("cournot-single-stage", b=1, c=0.1, scenarios=frame)):
+    forms = [
+        [8, 12, 12, 12],
+        frame,
+        tmp_path / "weighted.csv",
+        zb.Observed([8, 12], weights=[0.25, 0.75]),
+    ]
+    for problem in (
+        *(market(scenarios=form) for form in forms),
+        zb.problems.get("cournot-single-stage", b=1, c=0.1, scenarios=frame),
+    ):
         result = zb.solve(problem, rng=0)
         assert result.x[0] == pytest.approx(1.1 * BEST_X, abs=1e-6)
         assert "observed rows" in result.message
@@ -93,7 +104,7 @@ def test_weights_in_every_form_equal_repeated_rows(tmp_path):
 def test_bad_tables_and_weights():
     with pytest.raises(ValueError, match=r"row 2, column 1 \(demand\)"):
         market(scenarios=pd.DataFrame({"demand": [1, None]}))
-    with pytest.raises(ValueError, match="row 2.*negative"):
+    with pytest.raises(ValueError, match=r"row 2.*negative"):
         zb.Observed([1, 2], weights=[1, -1])
     with pytest.raises(ValueError, match="2 columns; expected 1"):
         zb.problems.get("cournot", scenarios=ROWS)

@@ -18,17 +18,37 @@ def random_set(kind, rng, dim):
     parts = {
         "box": lambda: (zb.Box(low, 0.5), lambda z: max((low - z).max(), z.max() - 0.5)),
         "polyhedron": lambda: (zb.Polyhedron(A, b), lambda z: (A @ z - b).max()),
-        "repeated": lambda: (zb.Polyhedron([*A, *(2 * A)], [*b, *(2 * b)]), lambda z: (A @ z - b).max()),
-        "ball": lambda: (zb.Ball(centers[0], radii[0]), lambda z: np.linalg.norm(z - centers[0]) - radii[0]),
-        "other": lambda: (zb.Ball(centers[1], radii[1]), lambda z: np.linalg.norm(z - centers[1]) - radii[1]),
+        "repeated": lambda: (
+            zb.Polyhedron([*A, *(2 * A)], [*b, *(2 * b)]),
+            lambda z: (A @ z - b).max(),
+        ),
+        "ball": lambda: (
+            zb.Ball(centers[0], radii[0]),
+            lambda z: np.linalg.norm(z - centers[0]) - radii[0],
+        ),
+        "other": lambda: (
+            zb.Ball(centers[1], radii[1]),
+            lambda z: np.linalg.norm(z - centers[1]) - radii[1],
+        ),
         "simplex": lambda: (zb.Simplex(dim, 0.2), lambda z: max(-z.min(), abs(z.sum() - 0.2))),
         "custom": lambda: (zb.ConvexSet(onto_unit_cube, dim), lambda z: np.abs(z).max() - 1),
     }
     sets, violations = zip(*(parts[name]() for name in kind.split()), strict=True)
-    return sets[0] if len(sets) == 1 else zb.Intersection(*sets), lambda z: max(v(z) for v in violations)
+    return sets[0] if len(sets) == 1 else zb.Intersection(*sets), lambda z: max(
+        v(z) for v in violations
+    )
 
 
-KINDS = ["box", "polyhedron", "repeated", "ball", "simplex", "custom", "box polyhedron", "box simplex"]
+KINDS = [
+    "box",
+    "polyhedron",
+    "repeated",
+    "ball",
+    "simplex",
+    "custom",
+    "box polyhedron",
+    "box simplex",
+]
 KINDS += ["ball polyhedron box", "ball other", "custom ball"]
 
 

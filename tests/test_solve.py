@@ -42,7 +42,9 @@ def test_nfev_counts_the_solves_and_keeps_to_the_budget(method, budget):
     assert result.nfev == len(calls) - 1 <= budget  # one call checks the function
 
 
-@pytest.mark.parametrize("method", ["auto", "zsol-convex", "zsol-nonconvex", "saa-gradient", "spsa"])
+@pytest.mark.parametrize(
+    "method", ["auto", "zsol-convex", "zsol-nonconvex", "saa-gradient", "spsa"]
+)
 def test_lower_samples_counts_the_mapping_and_keeps_to_its_budget(method):
     calls = []
 
@@ -50,9 +52,18 @@ def test_lower_samples_counts_the_mapping_and_keeps_to_its_budget(method):
         calls.append(x)
         return 3 * y + 0.1 * x - w
 
-    problem = market(mapping=zb.Interpreted(mapping), follower_set=zb.Box(0, np.inf), stages=1, lipschitz=3)
+    problem = market(
+        mapping=zb.Interpreted(mapping), follower_set=zb.Box(0, np.inf), stages=1, lipschitz=3
+    )
     before = []
-    result = zb.solve(problem, method, sample_budget=30_000, rng=0, score=False, callback=lambda _: before.append(len(calls)))
+    result = zb.solve(
+        problem,
+        method,
+        sample_budget=30_000,
+        rng=0,
+        score=False,
+        callback=lambda _: before.append(len(calls)),
+    )
     assert 0 < result.lower_samples <= 30_000
     assert before[-1] - 1 <= result.lower_samples <= len(calls) - 1
 
@@ -70,6 +81,7 @@ def test_a_callback_can_stop_the_search(method):
 
 def test_ctrl_c_keeps_the_best_point():
     zb.solve(MARKET, "zsol-convex", iterations=10)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
     result = zb.solve(MARKET, "zsol-convex", iterations=5 * 10**7, rng=0)
     assert (result.status, result.success) == ("interrupted", False)
@@ -85,7 +97,7 @@ def test_nan_in_the_objective_is_a_failure(method):
     assert not result.success and "objective is NaN" in result.message
 
 
-@pytest.mark.parametrize("method", ["auto", "zsol-convex"])
+@pytest.mark.parametrize("method", ["auto", "zsol-convex", "zsol-accelerated", "nesterov"])
 def test_divergence_of_the_leader_is_a_failure(method):
     problem = market(objective=lambda x, y, w: -(x[0] ** 2), leader_set=zb.Box(0, np.inf))
     result = zb.solve(problem, method, rng=0)
@@ -102,8 +114,14 @@ def test_an_unstable_lower_step_is_a_failure_though_clipping_keeps_y_finite(name
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: zb.solve(MARKET, "zsol-convx"), "unknown method 'zsol-convx'. Did you mean 'zsol-convex'"),
-        (lambda: zb.solve(MARKET, "zsol-convex", iteration=3), "unknown option of zsol-convex 'iteration'"),
+        (
+            lambda: zb.solve(MARKET, "zsol-convx"),
+            "unknown method 'zsol-convx'. Did you mean 'zsol-convex'",
+        ),
+        (
+            lambda: zb.solve(MARKET, "zsol-convex", iteration=3),
+            "unknown option of zsol-convex 'iteration'",
+        ),
         (lambda: zb.solve(MARKET, "zsol-convex", step=-1), "step=-1"),
         (lambda: zb.solve(MARKET, "zsol-convex", lower="rough"), "lower='rough'"),
         (lambda: zb.solve(MARKET, x0=[1, 2]), "x0 has shape"),
@@ -124,10 +142,14 @@ def test_bad_requests_are_named(call, message):
         call()
 
 
-@pytest.mark.parametrize("name", ["cournot", "cournot-single-stage", "problem1-stochastic", "problem2-stochastic"])
+@pytest.mark.parametrize(
+    "name", ["cournot", "cournot-single-stage", "problem1-stochastic", "problem2-stochastic"]
+)
 def test_the_two_baselines_solve_the_same_sample_average(name):
     problem = zb.problems.get(name, N=4, **({"spread": 1} if "cournot" in name else {}))
     program = zb.solve(problem, "saa-nlp", samples=40, rng=0)
-    descent = zb.solve(problem, "saa-gradient", samples=40, sampled_followers=problem.stages == 1, rng=0)
+    descent = zb.solve(
+        problem, "saa-gradient", samples=40, sampled_followers=problem.stages == 1, rng=0
+    )
     assert program.success and program.lower_residual < 1e-5
     np.testing.assert_allclose(program.x, descent.x, atol=0.02)

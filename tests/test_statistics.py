@@ -16,7 +16,9 @@ def coverage(intervals, truth):
 
 
 @pytest.mark.parametrize("runs", [5, 20])
-@pytest.mark.parametrize("shape", [scipy.stats.chi2(1), scipy.stats.expon(), scipy.stats.ncx2(1, 20)])
+@pytest.mark.parametrize(
+    "shape", [scipy.stats.chi2(1), scipy.stats.expon(), scipy.stats.ncx2(1, 20)]
+)
 def test_gap_intervals_hold_their_coverage_above_zero(shape, runs):
     intervals = [gap_interval(gaps)[1:] for gaps in 1e-6 * shape.rvs((2000, runs), random_state=0)]
     assert 0.93 <= coverage(intervals, 1e-6 * shape.mean()) <= 0.98
@@ -48,23 +50,40 @@ def test_scrambled_points_are_stratified_and_each_is_uniform():
     points = scrambled_sobol(rng, 64, 5)
     assert all(sorted((64 * column).astype(int)) == list(range(64)) for column in points.T)
     assert len({tuple(cell) for cell in (8 * points[:, :2]).astype(int)}) == 64
-    assert scipy.stats.kstest([scrambled_sobol(rng, 8, 2)[3, 1] for _ in range(2000)], "uniform").pvalue > 0.01
+    assert (
+        scipy.stats.kstest(
+            [scrambled_sobol(rng, 8, 2)[3, 1] for _ in range(2000)], "uniform"
+        ).pvalue
+        > 0.01
+    )
 
 
 @pytest.mark.parametrize("stages", [1, 2])
 @pytest.mark.parametrize("quasi_random", [True, False])
 def test_coverage_of_evaluate_and_certify(stages, quasi_random):
-    problem, gap = market(stages=stages, affine_in_scenario=True), (SHARE + 0.05) * (2 - BEST_X) ** 2
-    found = [zb.evaluate(problem, 2, seed, samples=512, quasi_random=quasi_random) for seed in range(300)]
+    problem, gap = (
+        market(stages=stages, affine_in_scenario=True),
+        (SHARE + 0.05) * (2 - BEST_X) ** 2,
+    )
+    found = [
+        zb.evaluate(problem, 2, seed, samples=512, quasi_random=quasi_random)
+        for seed in range(1000)
+    ]
     assert 0.93 <= coverage([(e.low, e.high) for e in found], BEST_COST + gap) < 1
-    bounds = [zb.certify(problem, 2, seed, samples=32, quasi_random=quasi_random) for seed in range(40)]
+    bounds = [
+        zb.certify(problem, 2, seed, samples=32, quasi_random=quasi_random) for seed in range(40)
+    ]
     assert sum(gap <= bound.high < 1.2 * gap for bound in bounds) >= 35
-    assert "solved globally" in bounds[0].note and ("approximate" in bounds[0].note) == (stages == 1)
+    assert "solved globally" in bounds[0].note and ("approximate" in bounds[0].note) == (
+        stages == 1
+    )
 
 
 def test_coverage_with_a_skewed_cost():
     demand = scipy.stats.lognorm(1)
-    problem = zb.Problem(lambda x, y, w: w[0], leader_set=zb.Box(0, 1), scenarios=demand, follower=copy_leader)
+    problem = zb.Problem(
+        lambda x, y, w: w[0], leader_set=zb.Box(0, 1), scenarios=demand, follower=copy_leader
+    )
     found = [zb.evaluate(problem, 0, seed) for seed in range(300)]
     assert coverage([(e.low, e.high) for e in found], demand.mean()) >= 0.92
 

@@ -58,10 +58,18 @@ def test_faults_name_the_file_and_line(tmp_path, net, trips, message):
 @given(seed=st.integers(0, 10**6), nodes=st.integers(3, 12), load=st.sampled_from([1, 10]))
 def test_wardrops_conditions_on_random_networks(seed, nodes, load):
     rng, ring = np.random.default_rng(seed), np.arange(nodes)
-    tails, heads = np.r_[ring, rng.integers(nodes, size=3 * nodes)], np.r_[np.roll(ring, 1), rng.integers(nodes, size=3 * nodes)]
+    tails, heads = (
+        np.r_[ring, rng.integers(nodes, size=3 * nodes)],
+        np.r_[np.roll(ring, 1), rng.integers(nodes, size=3 * nodes)],
+    )
     size, (origins, destinations) = tails.size, np.nonzero(1 - np.eye(nodes))
     demand, tolls = load * rng.random(origins.size), rng.random(size)
-    constants = rng.uniform(1, 9, size), rng.uniform(0.1, 5, size), rng.choice([0, 0.15, 1], size), rng.choice([0.5, 1, 4], size)
+    constants = (
+        rng.uniform(1, 9, size),
+        rng.uniform(0.1, 5, size),
+        rng.choice([0, 0.15, 1], size),
+        rng.choice([0.5, 1, 4], size),
+    )
     network = traffic.Network(tails, heads, *constants, origins, destinations, demand)
     found = traffic.equilibrium(network, tolls=tolls, start=traffic.equilibrium(network))
     costs = np.full((nodes, nodes), np.inf)
@@ -69,12 +77,16 @@ def test_wardrops_conditions_on_random_networks(seed, nodes, load):
     least = demand @ csgraph.shortest_path(costs)[origins, destinations]
     assert found.flows @ (found.times + tolls) == pytest.approx(least, rel=1e-10)
     arriving = np.bincount(heads, found.flows) - np.bincount(tails, found.flows)
-    np.testing.assert_allclose(arriving, np.bincount(destinations, demand) - np.bincount(origins, demand), atol=1e-9)
+    np.testing.assert_allclose(
+        arriving, np.bincount(destinations, demand) - np.bincount(origins, demand), atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("name", ["SiouxFalls", "Anaheim"])
 def test_published_flows(name, outside_data):
-    net, trips, flows = (outside_data(f"networks/{name}_{part}.tntp") for part in ("net", "trips", "flow"))
+    net, trips, flows = (
+        outside_data(f"networks/{name}_{part}.tntp") for part in ("net", "trips", "flow")
+    )
     found = traffic.equilibrium(traffic.read_tntp(net, trips))
     np.testing.assert_allclose(found.flows, np.loadtxt(flows, skiprows=1)[:, 2], atol=1e-3)
     assert found.relative_gap <= 1e-12
@@ -88,9 +100,13 @@ def test_braess_paradox():
 def test_marginal_cost_tolls_give_the_nine_node_optimum():
     network = traffic.nine_node()
     assert traffic.equilibrium(network).total_time == pytest.approx(2455.8699, abs=1e-4)
-    marginal = traffic.Network(**{key: getattr(network, key) for key in network.__dataclass_fields__} | {"b": 0.75})
+    marginal = traffic.Network(
+        **{key: getattr(network, key) for key in network.__dataclass_fields__} | {"b": 0.75}
+    )
     flows = traffic.equilibrium(marginal).flows
-    assert flows @ network.times(flows) == pytest.approx(zb.problems.get("nine-node").optimum.fun, abs=1e-4)
+    assert flows @ network.times(flows) == pytest.approx(
+        zb.problems.get("nine-node").optimum.fun, abs=1e-4
+    )
 
 
 def test_auto_crosses_the_plateaus_of_the_nine_node_network():
@@ -101,7 +117,16 @@ def test_the_sioux_falls_design(outside_data):
     links = pd.read_csv(outside_data("networks/siouxfalls_cndp_links.csv"))
     demand = np.loadtxt(outside_data("networks/siouxfalls_cndp_demand.csv"), delimiter=",")
     pairs, built = np.nonzero(demand), np.flatnonzero(links.d)
-    network = traffic.Network(links["from"] - 1, links.to - 1, links.K, links.A, links.B / links.A, 4, *pairs, demand[pairs])
+    network = traffic.Network(
+        links["from"] - 1,
+        links.to - 1,
+        links.K,
+        links.A,
+        links.B / links.A,
+        4,
+        *pairs,
+        demand[pairs],
+    )
     prices = 0.001 * links.d.to_numpy()[built]
     problem = traffic.capacity_problem(network, built, 25, lambda x: prices @ x**2)
     assert zb.evaluate(problem, np.zeros(10)).mean == pytest.approx(101.06142, abs=1e-5)
@@ -114,7 +139,10 @@ def test_scenarios_scale_demand_as_a_whole_or_by_origin():
     def cost(scenarios):
         return zb.evaluate(traffic.toll_problem(network, [5], 20, scenarios), [0]).mean
 
-    changed = traffic.Network(**{key: getattr(network, key) for key in network.__dataclass_fields__} | {"demand": [5, 10, 60, 80]})
+    changed = traffic.Network(
+        **{key: getattr(network, key) for key in network.__dataclass_fields__}
+        | {"demand": [5, 10, 60, 80]}
+    )
     assert cost([[0.5, 2]]) == pytest.approx(traffic.equilibrium(changed).total_time)
     assert cost([1.2]) == pytest.approx(cost([[1.2, 1.2]]))
     for scenarios, message in (([[1, 1, 1]], "3 columns"), (scipy.stats.norm(1, 1), "negative")):
@@ -126,7 +154,21 @@ def test_scenarios_scale_demand_as_a_whole_or_by_origin():
 
 def test_the_planners_command(tmp_path, capsys):
     plot = tmp_path / "plan.png"
-    assert main(["tolls", *map(str, files(tmp_path)), "--links", "0", "--seed", "0", "--plot", str(plot)]) == 0
+    assert (
+        main(
+            [
+                "tolls",
+                *map(str, files(tmp_path)),
+                "--links",
+                "0",
+                "--seed",
+                "0",
+                "--plot",
+                str(plot),
+            ]
+        )
+        == 0
+    )
     lines = capsys.readouterr().out.splitlines()
     assert float(lines[1].split()[3]) == pytest.approx(0.5, abs=1e-3)  # the marginal-cost toll
     assert any(line.startswith("expected saving") and " 2.50 " in line for line in lines)

@@ -25,16 +25,22 @@ KEY = ["table", *check.KEY]
     ],
 )
 def test_a_mistyped_setting_is_named(tmp_path, old, new, message):
-    (tmp_path / "table05.yaml").write_text((settings.FOLDER / "table05.yaml").read_text().replace(old, new))
+    (tmp_path / "table05.yaml").write_text(
+        (settings.FOLDER / "table05.yaml").read_text().replace(old, new)
+    )
     with pytest.raises(ValueError, match=f"table05.yaml: .*{message}"):
         settings.jobs("table05", settings.Overrides(), tmp_path)
 
 
 def test_overrides():
     plan = Plan({"runs": 4, "sizes": [7], "seed": 3, "baselines": "paper"})
-    cells = [cell for name, job in plan.jobs.items() if name.startswith("table03") for cell in job.cells]
+    cells = [
+        cell for name, job in plan.jobs.items() if name.startswith("table03") for cell in job.cells
+    ]
     assert {(cell.settings["N"], cell.seed) for cell in cells} == {(7, 3)}
-    assert {(c.settings["runs"], c.settings["time_limit"]) for c in cells if c.label == "saa-nlp"} == {(20, 3600)}
+    assert {
+        (c.settings["runs"], c.settings["time_limit"]) for c in cells if c.label == "saa-nlp"
+    } == {(20, 3600)}
     assert {cell.settings["runs"] for cell in cells if cell.label != "saa-nlp"} == {4}
     for config, message in (({"run": 4}, "'run'"), ({"sizes": 1e12}, "too large")):
         with pytest.raises(ValueError, match=message):
@@ -54,10 +60,18 @@ def test_an_edit_to_a_kernel_renames_every_record(monkeypatch):
 
 
 def test_verdicts():
-    assert [verdicts.gap_verdict(ours, 1, 20) for ours in (0.33, 0.34, 2.9, 3.1)] == ["better", "agrees", "agrees", "worse"]
+    assert [verdicts.gap_verdict(ours, 1, 20) for ours in (0.33, 0.34, 2.9, 3.1)] == [
+        "better",
+        "agrees",
+        "agrees",
+        "worse",
+    ]
     assert verdicts.gap_verdict(0.1, 1, 3) == "agrees"
     exact = {"ci_low": float("nan"), "ci_high": float("nan")}
-    judged = [verdicts.objective_verdict({**exact, "value": ours}, "-7.50", "", "") for ours in (-7.53, -7.515, -7.47)]
+    judged = [
+        verdicts.objective_verdict({**exact, "value": ours}, "-7.50", "", "")
+        for ours in (-7.53, -7.515, -7.47)
+    ]
     assert judged == ["better", "agrees", "worse"]
 
 

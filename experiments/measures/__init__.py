@@ -14,6 +14,7 @@ MEASURES = {
 
 EXTRA_KEYS = {
     "race": ("suite",),
+    "bard_local": ("relaxation",),
     "covered_by_evaluate": ("quasi_random",),
     "covered_by_certify": ("quasi_random",),
 }

@@ -1,5 +1,6 @@
 """The Bard problem as a complementarity program: locally by IPOPT, globally by SCIP."""
 
+import functools
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -15,6 +16,7 @@ from zsolbench.methods.saa_nlp import IPOPT_OPTIONS
 from zsolbench.model.jit import Array
 
 _MEAN_SHOCK = 5.0
+_TIGHTEST = 1e-8
 _UPPER = [1.0, 2.0, *[np.inf] * 6]  # of x, y and the four multipliers, which are all at least 0
 
 
@@ -30,8 +32,8 @@ def _conditions(z: Any, p: dict[str, float]) -> tuple[Any, Any, list[Any], list[
     return cost, 4 - x1**2 - 2 * x2, stationarity, slacks
 
 
-def local_solution(parameters: dict[str, float], x0: Array) -> tuple[Array, bool]:
-    """Scholtes's relaxation, tightened tenfold each time."""
+def local_solution(parameters: dict[str, float], x0: Array, first: float) -> tuple[Array, bool]:
+    """Scholtes's relaxation of complementarity, tightened tenfold each time from `first`."""
     casadi = require("casadi")
     z = casadi.SX.sym("z", 8)
     cost, room, stationarity, slacks = _conditions(casadi.vertsplit(z), parameters)
@@ -39,7 +41,7 @@ def local_solution(parameters: dict[str, float], x0: Array) -> tuple[Array, bool
     program = {"x": z, "f": cost, "g": casadi.vertcat(*stationarity, room, *slacks, products)}
     solver = casadi.nlpsol("bard", "ipopt", program, {"print_time": False, "ipopt": IPOPT_OPTIONS})
     point, lower = np.append(x0, np.zeros(6)), [0] * 7 + [-np.inf] * 4
-    for relaxation in 10.0 ** -np.arange(9):
+    for relaxation in np.geomspace(first, _TIGHTEST, round(np.log10(first / _TIGHTEST)) + 1):
         upper = [0, 0, *[np.inf] * 5, *[relaxation] * 4]
         answer = solver(x0=point, lbx=0, ubx=_UPPER, lbg=lower, ubg=upper)
         point = answer["x"].full().ravel()
@@ -94,7 +96,7 @@ def _runs(
 
 
 def local_runs(cell: Cell, folder: Path) -> list[Run]:
-    return _runs(cell, local_solution)
+    return _runs(cell, functools.partial(local_solution, first=cell.settings["relaxation"]))
 
 
 def global_runs(cell: Cell, folder: Path) -> list[Run]:

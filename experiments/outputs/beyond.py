@@ -8,14 +8,14 @@ _REACHED = 1e-2
 
 
 def _table_of(cell: Cell) -> int:
-    return {"cournot": 3, "cournot-single-stage": 6}.get(cell["settings"]["problem"], 10)
+    return {"cournot": 3, "cournot-single-stage": 6, "bard": 8}.get(cell["settings"]["problem"], 10)
 
 
 def explanations(explanations: list[Cell]) -> Table:
     rows = []
     for cell in explanations:
         table, method = _table_of(cell), cell["settings"]["method"]
-        quantity = "objective" if table == 10 else "gap"
+        quantity = "objective" if table >= 8 else "gap"
         key = (4 if method == "saa-gradient" else table, cell["case"], method, quantity)
         # A run that is flagged as diverging still has a gap, and here that gap is the point.
         failed = sum(run["status"] != "ok" for run in cell["runs"])
@@ -25,8 +25,8 @@ def explanations(explanations: list[Cell]) -> Table:
         rows.append({**row, "published": published().get(key, [""])[0], "flagged": failed})
     data = as_frame("explanations", rows)
     note = (
-        "Each row changes one thing in a cell of Tables 3, 4, 6 or 10. The paper's value is that "
-        "of the unchanged cell. Flagged: runs that the library reports as failed, since the "
+        "Each row changes one thing in a cell of Tables 3, 4, 6, 8 or 10. The paper's value is "
+        "that of the unchanged cell. Flagged: runs that the library reports as failed, since the "
         "lower level diverges."
     )
     cells = for_reading(data, "ours", 4, paper=data.published, flagged=data.flagged.replace(0, ""))

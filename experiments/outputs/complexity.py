@@ -52,7 +52,8 @@ def _table(index: int, title: str, cells: list[Cell]) -> Table:
                 accuracy, np.array([run["work"][count] for run in runs])
             )
             estimate = Interval(-slope, -high, -low)
-            verdict = "above the bound" if estimate.low > exponent else "consistent"
+            is_within = 0 < estimate.low <= exponent  # no progress fits no bound
+            verdict = "consistent" if is_within else "above the bound"
             paper = {"published": round(exponent, 2), "verdict": verdict}
             rows.append(new_row(cell["case"], cell["label"], count, estimate, len(runs), **paper))
     data = as_frame(index, rows)

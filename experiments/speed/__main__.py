@@ -74,7 +74,8 @@ def general_path() -> Lines:
 def _race_to_gap(name: str, N: int, rival: Callable[[int], Any], runs: int) -> str:
     """`auto` gets the smallest budget at which its mean gap is no larger than the rival's."""
     problem = market(N=N)
-    assert problem.optimum and (gap := problem.optimum.gap)
+    assert problem.optimum and problem.optimum.gap
+    gap = problem.optimum.gap
     if N == 10:
         rival(0)  # loads its libraries
     began = time.perf_counter()
@@ -82,7 +83,7 @@ def _race_to_gap(name: str, N: int, rival: Callable[[int], Any], runs: int) -> s
     theirs = (time.perf_counter() - began) / runs
     budget = next(
         budget
-        for budget in 2 ** np.arange(3, 20)
+        for budget in (2**power for power in range(3, 20))
         if np.mean([gap(solve(problem, budget=budget, rng=seed).x) for seed in range(20)]) <= target
     )
     ours = seconds(solve, problem, budget=budget, repeat=50)
@@ -109,12 +110,14 @@ def growth() -> Lines:
             seconds(solve, market(N=N, spread=spread), "zsol-convex", iterations=200, repeat=3)
             for N in sizes
         ]
-        yield f"exponent of time in N, spread {spread}: {np.polyfit(np.log(sizes), np.log(times), 1)[0]:.2f}"
+        exponent = np.polyfit(np.log(sizes), np.log(times), 1)[0]
+        yield f"exponent of time in N, spread {spread}: {exponent:.2f}"
     for N, iterations in ((10**5, 10), (10**6, 10), (10, 10**4), (10, 10**6)):
         tracemalloc.start()
         solve(market(N=N), "zsol-convex", iterations=iterations)
-        yield f"peak memory, N = {N}, {iterations} iterations: {tracemalloc.get_traced_memory()[1] / 1e6:.1f} MB"
+        peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
+        yield f"peak memory, N = {N}, {iterations} iterations: {peak / 1e6:.1f} MB"
 
 
 def two_workers() -> Lines:

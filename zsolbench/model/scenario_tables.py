@@ -70,6 +70,18 @@ def _find_data(path: Any, rows: list[Line], header: bool | None) -> tuple[list[L
     raise ValueError(f"{path}: the file holds no rows of numbers")
 
 
+def _check_header(path: Any, above: list[Line]) -> None:
+    """Text right below a header may be a faulty first scenario. A title is one phrase."""
+    if len(above) < 2 or above[-2][0] + 1 != above[-1][0]:
+        return
+    upper, lower = ([cell.strip() for cell in cells if cell.strip()] for _, cells in above[-2:])
+    if len(upper) == len(lower) and not any(" " in cell for cell in upper):
+        raise ValueError(
+            f"{path}, row {above[-1][0]}, column 1: {lower[0]!r} is not a number. If that row "
+            "is the header, say so with Observed(path, header=True) or --header"
+        )
+
+
 def _rejoin_decimal_commas(
     path: Any, names: list[str] | None, data: list[Line], decimal: str | None
 ) -> list[Line]:
@@ -146,6 +158,8 @@ def read_table(
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}')
     rows, delimiter = _split(path, decimal)
     above, data = _find_data(path, rows, header)
+    if header is None:
+        _check_header(path, above)
     names = [name.strip() for name in above[-1][1]] if above else None
     if delimiter == ",":
         # A lone line above the data may be a title, so only a one-word name proves one column.

@@ -12,13 +12,14 @@ from zsolbench.methods.search import Outcome, Search, Status
 from zsolbench.methods.zsol import kernels
 from zsolbench.methods.zsol.kernels import GRADIENT, OUTPUT, POINT, PROBE, SCALAR, Lower
 from zsolbench.methods.zsol.plan import Costs, Plan, gaussian_directions, sphere_directions
-from zsolbench.model.failures import LOWER_STEP_TOO_LARGE, OK, ModelError
+from zsolbench.model.failures import LEADER_DIVERGED, LOWER_STEP_TOO_LARGE, OK, ModelError
 from zsolbench.model.jit import NOTHING, Array, Indices
 from zsolbench.model.scenarios import Batch
 from zsolbench.model.streams import Rows
 
 _NUMBERS_A_BLOCK = 2**18
 _ITERATIONS_A_BLOCK = 2048
+_RUNAWAY = 1e8  # times the size of the start
 _WORTH_SHARING = 1e-3  # seconds of one iteration
 _CHECKPOINTS = np.unique(np.round(10 ** np.arange(0, 13, 0.05))).astype(np.int64)
 
@@ -130,6 +131,7 @@ class Run:
         search, lower, x = self.search, self.lower, self.state[POINT]
         steps, each, left = int(costs.lower_steps[0]), int(costs.draws_a_solve[0]), costs.batches[0]
         shared = np.empty((1, 0))
+        kernels.collect_projections(self.native)  # those of the model's earlier uses
         if not self.plan.two_stage:
             shared = shared if lower.exact else self.draws.take(each)
             code = kernels.solve_lower(
@@ -164,6 +166,7 @@ class Run:
         def estimate(first: int, last: int) -> int:
             native, probe, part = self.native, np.empty(x.size), slice(first, last)
             seen = draws if lower.shared_draws else draws[first * each : last * each]
+            kernels.collect_projections(native)
             arrays = (
                 u[part],
                 w[part],
@@ -205,6 +208,13 @@ class Run:
         search.nit, search.x, self.clock = search.nit + count, outputs[-1].copy(), now
         search.notify()
 
+    def check_leader(self, start: Array) -> None:
+        """Fail if x ran away. It need not overflow: rounding swallows the probes first."""
+        lower, upper = self.search.model.leader_set.bounds
+        x = self.state[OUTPUT]
+        if (np.abs(x[np.isinf(upper - lower)]) > _RUNAWAY * (1 + np.abs(start).max())).any():
+            raise ModelError(LEADER_DIVERGED, x)
+
     def check_scheme(self) -> None:
         """Fail if the scheme's steps lead away from the equilibrium, though bounds kept y finite.
 
@@ -240,8 +250,9 @@ def run_plan(search: Search, plan: Plan, iterations: int | None) -> Outcome:
     if count == 0:
         return Outcome(False, Status.BUDGET, "the budget does not pay for one iteration")
     search.expected_solves = plan.refuse_if_absurd(count)
-    run = Run(search, plan, count)
+    run, start = Run(search, plan, count), search.x
     run.run()
+    run.check_leader(start)
     run.check_scheme()
     if count < wanted:
         return Outcome(True, Status.BUDGET, f"the budget paid for {count} iterations")

@@ -207,10 +207,11 @@ def iterate(
     )
     directions, scenarios = borrowed(directions), borrowed(scenarios)
     x, sample, drawn = state[POINT], 0, 0
-    slopes = np.empty(directions.shape[0])
+    slopes, model.followers.projections = np.empty(directions.shape[0]), 0
+    nothing = slopes[:0].reshape(1, 0)  # what exact single-stage followers see of the scenario
     for k in range(batches.size):
         steps, end, code = lower_steps[k], sample + batches[k], OK
-        seen = scenarios[:1]
+        seen = nothing
         if not model.followers.two_stage:
             if not lower.exact:
                 seen = draws[drawn : drawn + lower.ends[steps]]
