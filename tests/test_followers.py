@@ -158,3 +158,12 @@ def test_changed_globals_and_closures_are_seen_through_helpers(monkeypatch):
     assert zb.evaluate(problem, [0]).mean == 1 / 4
     TARGET[0], offset = 1.0, 2.0
     assert zb.evaluate(problem, [0]).mean == 3
+
+
+def test_a_changed_closure_moves_a_users_set():
+    top = 1.0
+    region = zb.ConvexSet(lambda z: np.minimum(np.maximum(z, 0.0), top), 1)
+    problem = zb.Problem(lambda x, y, w: -y[0], leader_set=region, follower=copy_leader)
+    assert zb.solve(problem, rng=0).fun == pytest.approx(-1)
+    top = 3.0
+    assert zb.solve(problem, rng=0).fun == pytest.approx(-3)

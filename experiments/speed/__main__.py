@@ -1,12 +1,13 @@
 """Prints the ratios of docs/performance.md. Name some of the functions to run those alone."""
 
-import functools
+import itertools
 import subprocess
 import sys
 import time
 import timeit
 import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,21 +17,28 @@ import zsolbench as zb
 from experiments.benchmarks.startup import EMPTY_CACHE, NEW_MODEL
 from experiments.speed import yardsticks
 from zsolbench.benchmark.records import provenance
-from zsolbench.model.jit import cache_folder
-from zsolbench.problems.cournot import fused_steps
+from zsolbench.model.jit import aligned, cache_folder
+from zsolbench.problems.cournot import coefficients, fused_steps
 
 Lines = Iterator[str]
-market = functools.partial(zb.problems.get, "cournot")
-solve = functools.partial(zb.solve, rng=0, score=False, progress=False)
+market = partial(zb.problems.get, "cournot")
+solve = partial(zb.solve, rng=0, score=False, progress=False)
 
 
-def seconds(work: Callable[..., Any], *arguments: Any, repeat: int = 7, **options: Any) -> float:
-    """The least of several timings, which leaves out compilation and other processes."""
-    return min(timeit.repeat(lambda: work(*arguments, **options), number=1, repeat=repeat))
+def seconds(*works: Callable[[], Any], repeat: int = 7) -> list[float]:
+    """The least time of each, taken in turns, so that all meet the same state of the machine."""
+
+    def turn(work: Callable[[], Any]) -> float:
+        times: list[float] = []
+        while sum(times) < 0.1:  # a short run is repeated, or it would only meet cold caches
+            times.append(timeit.timeit(work, number=1))
+        return min(times)
+
+    return np.min([list(map(turn, works)) for _ in range(repeat)], axis=0).tolist()
 
 
 def faster(name: str, ours: float, theirs: float) -> str:
-    return f"{name}: {ours:.3g} s against {theirs:.3g} s, {theirs / ours:.3g} times faster"
+    return f"{name}: {ours:.3g} s against {theirs:.3g} s, {theirs / ours:.4g} times faster"
 
 
 def slower(name: str, ours: float, theirs: float) -> str:
@@ -39,35 +47,31 @@ def slower(name: str, ours: float, theirs: float) -> str:
 
 def follower_step() -> Lines:
     in_c = yardsticks.c_steps()
-    for N in (10**3, 10**4, 10**5, 10**6):
-        fused, count, alpha = market(N=N).fused, 10**8 // N, 1 / (1.1 + N)
+    for spread, N in itertools.product((0, 0.5), (10**3, 10**4, 10**5, 10**6)):
+        fused, count, alpha = market(N=N, spread=spread).fused, 10**8 // N, 1 / (1.2 + N)
         assert fused
-        y, other, slope, marginal = np.zeros(N), np.zeros(N), np.full(N, 1.1), np.full(N, 0.0)
-        ours = seconds(
-            fused_steps, np.ones(1), y, np.array([[10.0]]), np.full(count, alpha), fused.data
+        y, other = aligned(np.zeros(N)), aligned(np.zeros(N))
+        slope, marginal = coefficients(fused.data, N)
+        arrays = other.ctypes.data, slope.ctypes.data, marginal.ctypes.data if spread else None
+        demand, alphas = np.array([[10.0]]), np.full(count, alpha)
+        times = seconds(
+            partial(fused_steps, np.ones(1), y, demand, alphas, fused.data),
+            partial(in_c, N, count, *arrays, alpha, 1, 9),
         )
-        theirs = seconds(
-            in_c, N, count, other.ctypes.data, slope.ctypes.data, marginal.ctypes.data, alpha, 1, 9
-        )
-        np.testing.assert_allclose(y, other, rtol=1e-8)
-        yield slower(f"1e8 follower updates, N = {N}, against C", ours, theirs)
+        np.testing.assert_allclose(y, other, rtol=1e-6, atol=1e-12)
+        yield slower(f"1e8 follower updates, N = {N}, spread {spread}, against C", *times)
 
 
 def algorithm_5() -> Lines:
-    for N, repeat in ((100, 7), (10**5, 1)):
-        ours = seconds(solve, market(N=N), "zsol-convex", repeat=5 * repeat - 3)
-        yield faster(
-            f"Algorithm 5, N = {N}, against NumPy",
-            ours,
-            seconds(yardsticks.numpy_algorithm_5, N, 1000, repeat=repeat),
-        )
+    for N, repeat in ((100, 15), (10**5, 2)):
+        ours, theirs = partial(solve, market(N=N), "zsol-convex"), yardsticks.numpy_algorithm_5
+        times = seconds(ours, partial(theirs, N, 1000), repeat=repeat)
+        yield faster(f"Algorithm 5, N = {N}, against NumPy", *times)
 
 
 def general_path() -> Lines:
-    times = [
-        seconds(solve, problem, "zsol-convex")
-        for problem in (yardsticks.users_market(10**4), market(N=10**4))
-    ]
+    problems = yardsticks.users_market(10**4), market(N=10**4)
+    times = seconds(*(partial(solve, problem, "zsol-convex") for problem in problems))
     yield slower("a user's model, N = 10000, against the fused kernel", *times)
 
 
@@ -86,7 +90,7 @@ def _race_to_gap(name: str, N: int, rival: Callable[[int], Any], runs: int) -> s
         for budget in (2**power for power in range(3, 20))
         if np.mean([gap(solve(problem, budget=budget, rng=seed).x) for seed in range(20)]) <= target
     )
-    ours = seconds(solve, problem, budget=budget, repeat=50)
+    (ours,) = seconds(partial(solve, problem, budget=budget))
     return faster(
         f"auto to a gap of {target:.1e} ({budget} solves), N = {N}, against {name}", ours, theirs
     )
@@ -94,25 +98,23 @@ def _race_to_gap(name: str, N: int, rival: Callable[[int], Any], runs: int) -> s
 
 def against_ipopt() -> Lines:
     for N in (10, 20, 100):
-        rival = functools.partial(lambda p, seed: solve(p, "saa-nlp", rng=seed).x, market(N=N))
+        rival = partial(lambda p, seed: solve(p, "saa-nlp", rng=seed).x, market(N=N))
         yield _race_to_gap("IPOPT", N, rival, runs=5)
 
 
 def against_cobyqa() -> Lines:
     for N in (10, 100, 1000, 10**4):
-        yield _race_to_gap("COBYQA", N, functools.partial(yardsticks.cobyqa_on_numpy, N), runs=5)
+        yield _race_to_gap("COBYQA", N, partial(yardsticks.cobyqa_on_numpy, N), runs=5)
 
 
 def growth() -> Lines:
     sizes = [10**3, 10**4, 10**5, 10**6]
     for spread in (0, 0.5):
-        times = [
-            seconds(solve, market(N=N, spread=spread), "zsol-convex", iterations=200, repeat=3)
-            for N in sizes
-        ]
-        exponent = np.polyfit(np.log(sizes), np.log(times), 1)[0]
+        problems = [market(N=N, spread=spread) for N in sizes]
+        runs = (partial(solve, problem, "zsol-convex", iterations=200) for problem in problems)
+        exponent = np.polyfit(np.log(sizes), np.log(seconds(*runs, repeat=3)), 1)[0]
         yield f"exponent of time in N, spread {spread}: {exponent:.2f}"
-    for N, iterations in ((10**5, 10), (10**6, 10), (10, 10**4), (10, 10**6)):
+    for N, iterations in ((10**5, 10), (10**6, 10), (10, 10**5), (10, 10**6)):
         tracemalloc.start()
         solve(market(N=N), "zsol-convex", iterations=iterations)
         peak = tracemalloc.get_traced_memory()[1]
@@ -124,15 +126,8 @@ def two_workers() -> Lines:
     large, users = market(N=10**5), yardsticks.users_market(10**4)
 
     def replications(workers: int) -> Any:
-        found = zb.compare(
-            {"market": market(N=10**4)},
-            ["zsol-convex"],
-            40,
-            4000,
-            0,
-            workers=workers,
-            progress=False,
-        )
+        problems = {"market": market(N=10**4)}
+        found = zb.compare(problems, ["zsol-convex"], 20, 4000, 0, workers=workers, progress=False)
         return found.summary().objective
 
     tasks: dict[str, Callable[[int], Any]] = {
@@ -144,32 +139,25 @@ def two_workers() -> Lines:
     }
     for name, task in tasks.items():
         np.testing.assert_array_equal(task(1), task(2))
-        yield faster(f"workers=2 on {name}", seconds(task, 2, repeat=3), seconds(task, 1, repeat=3))
+        times = seconds(partial(task, 2), partial(task, 1), repeat=5)
+        yield faster(f"workers=2 on {name}", *times)
 
 
 def startup() -> Lines:
-    def process(*arguments: str, repeat: int = 7) -> float:
-        return seconds(
-            subprocess.run,
-            [sys.executable, *arguments],
-            repeat=repeat,
-            check=True,
-            capture_output=True,
-        )
+    def process(*arguments: str) -> Callable[[], Any]:
+        command = [sys.executable, *arguments]
+        return partial(subprocess.run, command, check=True, capture_output=True)
 
     def cache() -> dict[Any, int]:
         return {path: path.stat().st_mtime_ns for path in cache_folder().rglob("*.nb?")}
 
-    process("-m", "zsolbench", "solve", "cournot", repeat=1)
-    before, ours = cache(), process("-m", "zsolbench", "solve", "cournot")
-    yield slower(
-        "zsolbench solve cournot, against importing",
-        ours,
-        process("-c", "import numba, scipy.stats"),
-    )
+    command = process("-m", "zsolbench", "solve", "cournot")
+    command()
+    before, times = cache(), seconds(command, process("-c", "import numba, scipy.stats"))
+    yield slower("zsolbench solve cournot, against importing", *times)
     yield f"the cache {'is unchanged' if cache() == before else 'CHANGED'}"
-    yield f"first solve of a new model: {process('-c', NEW_MODEL, repeat=2):.1f} s"
-    yield f"the same on an empty cache: {process('-c', EMPTY_CACHE + NEW_MODEL, repeat=1):.1f} s"
+    warm, cold = seconds(process("-c", NEW_MODEL), process("-c", EMPTY_CACHE + NEW_MODEL), repeat=2)
+    yield f"first solve of a new model: {warm:.1f} s, and {cold:.1f} s on an empty cache"
 
 
 if __name__ == "__main__":

@@ -28,17 +28,12 @@ def c_steps() -> Callable[..., None]:
 
 
 def numpy_algorithm_5(N: int, iterations: int) -> float:
-    rng, slope, marginal, alpha = (
-        np.random.default_rng(0),
-        np.full(N, 1.1),
-        np.zeros(N),
-        1 / (1.1 + N),
-    )
+    rng, slope, alpha = np.random.default_rng(0), np.full(N, 1.1), 1 / (1.1 + N)
 
     def cost(x: float, a: float, steps: int) -> float:
         y = np.zeros(N)
         for _ in range(steps):
-            y = np.maximum(y - alpha * (slope * y + marginal - (a - x - y.sum())), 0)
+            y = np.maximum(y - alpha * (slope * y - (a - x - y.sum())), 0)
         return 0.05 * x**2 - x * (a - x - y.sum())
 
     x = total = 3.75

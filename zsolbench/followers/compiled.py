@@ -90,9 +90,8 @@ class Model:
             size = y.size
         assert size is not None
         self.followers: int = size
-        self.start = np.zeros(size)
-        if problem.follower_start is not None:
-            self.start = self.follower_point("follower_start", problem.follower_start)
+        given = problem.follower_start
+        self.start = self.follower_point("follower_start", 0.0 if given is None else given)
         projector = Projector(self._pieces, size, x, self._seen_w)
         if problem.follower is None:
             y = self.start.copy()
@@ -119,10 +118,13 @@ class Model:
         return y
 
     def follower_point(self, name: str, value: Any) -> Array:
+        """`value` as a start for the followers, moved into their set if that is fixed."""
         point = np.array(value, dtype=np.float64, ndmin=1)
         if point.shape not in ((1,), (self.followers,)) or not np.isfinite(point).all():
             raise ValueError(f"{name} must be a finite number or {self.followers} of them")
-        return np.broadcast_to(point, self.followers).copy()
+        point = np.broadcast_to(point, self.followers).copy()
+        fixed = self.follower_set if not self._pieces.moves else None
+        return fixed.project(point) if fixed else point
 
     def native(self, exact: bool, responds: bool = True) -> Native:
         """This thread's model for kernels: with the best exact lower level, or the mapping.
@@ -156,6 +158,7 @@ class Model:
             fused is not None,
             self.affine,
             self.two_stage,
+            self._pieces.moves,
         )
         model = new_native(
             objective.code,

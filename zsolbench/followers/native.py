@@ -57,6 +57,7 @@ _FOLLOWERS_GIVEN = [
     ("has_fused", BOOL),
     ("affine", BOOL),
     ("two_stage", BOOL),
+    ("moves", BOOL),  # the region, with (x, w)
 ]
 _FOLLOWERS_STATE = [
     ("step", FLOAT),  # of the solver to tolerance; 0 until it has one
@@ -95,13 +96,14 @@ def new_followers(
     has_fused: bool,
     affine: bool,
     two_stage: bool,
+    moves: bool,
 ) -> Any:
     new = structref.new(FOLLOWERS)
     new.function, new.data = function, borrowed(data)
     new.fused, new.fused_data, new.has_fused = fused, borrowed(fused_data), has_fused
     new.place, new.project, new.region = place, project, region
     new.work, new.affine, new.two_stage = borrowed(work), affine, two_stage
-    new.step, new.suspect = 0.0, False
+    new.moves, new.step, new.suspect = moves, 0.0, False
     new.evaluations, new.allowance, new.projections = 0, UNLIMITED, 0
     return new
 

@@ -40,15 +40,16 @@ def _batch_means(draws: Array, ends: Indices, steps: int) -> Array:
 def take_steps(
     followers: Any, x: Array, y: Array, draws: Array, ends: Indices, alphas: Array
 ) -> int:
-    """Take a step from y, in place, for each of `alphas`.
+    """Take a step from y, in place, for each of `alphas`. A fixed set must hold y already.
 
     Single-stage: step t averages over `draws[ends[t]:ends[t + 1]]`. Two-stage: every step uses
     the one row of `draws`.
     """
-    steps = alphas.size
-    code = followers.place(followers.region, x, draws[0] if followers.two_stage else x[:0])
-    if code == OK:
-        code = followers.project(followers.region, y)
+    steps, code = alphas.size, OK
+    if followers.moves:
+        code = followers.place(followers.region, x, draws[0] if followers.two_stage else x[:0])
+        if code == OK:
+            code = followers.project(followers.region, y)
     if code != OK or steps == 0:
         return code
     batched = not followers.two_stage and ends[steps] > steps

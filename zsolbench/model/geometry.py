@@ -1,5 +1,8 @@
 """The bounding box of a fixed set."""
 
+import functools
+from dataclasses import dataclass
+
 import numpy as np
 
 from zsolbench.model.jit import Array
@@ -42,7 +45,7 @@ def _projection_box(projector: Projector) -> tuple[Array, Array]:
     return corners[0], corners[1]
 
 
-def bounding_box(projector: Projector) -> tuple[Array, Array]:
+def _bounding_box(projector: Projector) -> tuple[Array, Array]:
     """Tight for boxes and polyhedra; otherwise the intersection of the parts' own boxes."""
     pieces = projector.pieces
     boxes = [(projector.lower, projector.upper)]
@@ -53,3 +56,24 @@ def bounding_box(projector: Projector) -> tuple[Array, Array]:
         boxes.append(_projection_box(Projector(Pieces(projections=(part,)), projector.dim)))
     lower = np.max([box[0] for box in boxes], axis=0)
     return lower, np.maximum(lower, np.min([box[1] for box in boxes], axis=0))
+
+
+@dataclass
+class Shape:
+    """A fixed set's projector, and what it reveals of the set."""
+
+    projector: Projector
+
+    @functools.cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        lower, upper = _bounding_box(self.projector)
+        lower.flags.writeable = upper.flags.writeable = False
+        return lower, upper
+
+    @functools.cached_property
+    def middle(self) -> Array:
+        lower, upper = self.bounds
+        middle = np.clip(0.0, lower + 1, upper - 1)
+        finite = np.isfinite(lower) & np.isfinite(upper)
+        middle[finite] = (lower[finite] + upper[finite]) / 2
+        return middle

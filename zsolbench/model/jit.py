@@ -33,6 +33,15 @@ VECTORISE = {"reassoc", "contract"}
 NOTHING = np.empty(0)
 
 
+def aligned(values: Array) -> Array:
+    """A copy that starts on a cache line. Vector loads that straddle two lines cost 30% more."""
+    space = np.empty(values.size + 7)
+    first = -space.ctypes.data % 64 // 8
+    copy = space[first : first + values.size].reshape(values.shape)
+    copy[...] = values
+    return copy
+
+
 @functools.cache
 def cache_folder() -> Path:
     """A writable folder named by the kernels' sources and by the CPU.

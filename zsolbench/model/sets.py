@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zsolbench.model.failures import OK
-from zsolbench.model.geometry import bounding_box
+from zsolbench.model.fingerprint import fingerprint, plain_function
+from zsolbench.model.geometry import Shape
 from zsolbench.model.jit import NOTHING, Array
 from zsolbench.model.pieces import Pieces, Projector
 
@@ -49,7 +50,7 @@ class Set:
         if pieces.moves:
             return
         pieces.dimension(NOTHING, NOTHING)
-        if pieces.may_be_empty and self._projector.project(np.zeros(self.dim)) != OK:
+        if pieces.may_be_empty and self._shape.projector.project(np.zeros(self.dim)) != OK:
             raise ValueError(f"this {type(self).__name__} is empty: no point satisfies it")
 
     @functools.cached_property
@@ -59,8 +60,16 @@ class Set:
         return self.pieces.dimension(NOTHING, NOTHING)
 
     @functools.cached_property
-    def _projector(self) -> Projector:
-        return Projector(self.pieces, self.dim)
+    def _shapes(self) -> dict[str, Shape]:
+        return {}
+
+    @property
+    def _shape(self) -> Shape:
+        """Worked out again if a value that a user's projection reads has changed."""
+        users = [function for function in self.pieces.functions if plain_function(function)]
+        if (state := fingerprint(users) if users else "") not in self._shapes:
+            self._shapes[state] = Shape(Projector(self.pieces, self.dim))
+        return self._shapes[state]
 
     def project(self, point: ArrayLike) -> Array:
         """The nearest point of the set."""
@@ -69,7 +78,7 @@ class Set:
             raise ValueError(f"the point has shape {z.shape}; the set has dimension {self.dim}")
         if not np.isfinite(z).all():
             raise ValueError(f"cannot project a point that holds NaN or infinity: {z}")
-        if self._projector.project(z) != OK:
+        if self._shape.projector.project(z) != OK:
             raise ValueError(f"the projection of {point!r} gave NaN or did not converge")
         return z
 
@@ -85,25 +94,15 @@ class Set:
         size = np.abs(z) + np.where(np.isfinite(widths) & (widths > 0), np.minimum(widths, 1), 1)
         return bool((error <= tolerance * size).all())
 
-    @functools.cached_property
+    @property
     def bounds(self) -> tuple[Array, Array]:
         """The corners of a box around the set, infinite where the set is unbounded."""
-        lower, upper = bounding_box(self._projector)
-        lower.flags.writeable = upper.flags.writeable = False
-        return lower, upper
+        return self._shape.bounds
 
     @property
     def center(self) -> Array:
         """The point nearest to the middle of `bounds`; 0, or 1 inside, along unbounded axes."""
-        return self._center.copy()
-
-    @functools.cached_property
-    def _center(self) -> Array:
-        lower, upper = self.bounds
-        middle = np.clip(0.0, lower + 1, upper - 1)
-        finite = np.isfinite(lower) & np.isfinite(upper)
-        middle[finite] = (lower[finite] + upper[finite]) / 2
-        return self.project(middle)
+        return self.project(self._shape.middle)
 
 
 @dataclass(eq=False)

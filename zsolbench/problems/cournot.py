@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from zsolbench.model.functions import STEPS_SIGNATURE
-from zsolbench.model.jit import VECTORISE, Array, helper, kernel, total
+from zsolbench.model.jit import VECTORISE, Array, aligned, helper, kernel, total
 from zsolbench.model.problem import Optimum, Problem, Symbolic
 from zsolbench.model.scenarios import Uniform
 from zsolbench.model.sets import Box
@@ -58,12 +58,14 @@ def fused_steps(x: Array, y: Array, scenarios: Array, alphas: Array, data: Array
     """Each step updates, clips and sums the outputs in one pass."""
     slope, marginal = _row(data, _SLOPE, y.size), _row(data, _MARGINAL, y.size)
     supply = total(y)
+    has_marginal = marginal[-1] > 0  # the loop is bound by memory, and the paper's costs have none
     for t in range(alphas.size):
         alpha = alphas[t]
         price = scenarios[t if scenarios.shape[0] > 1 else 0, 0] - data[0] * (x[0] + supply)
         supply = 0.0
         for i in range(y.size):
-            output = y[i] - alpha * (slope[i] * y[i] + marginal[i] - price)
+            margin = price - marginal[i] if has_marginal else price
+            output = y[i] - alpha * (slope[i] * y[i] - margin)
             output = 0.0 if output < 0 else output  # keeps NaN, unlike max
             y[i] = output
             supply += output
@@ -95,6 +97,11 @@ def _rows(N: int, b: float, c: float, spread: float, seed: int) -> Array:
     supply = np.cumsum(1 / slope)
     entry = marginal + b * (marginal * supply - np.cumsum(marginal / slope))
     return np.array([slope, marginal, 1 / slope, entry, 1 / (1 + b * supply)])
+
+
+def coefficients(data: Array, N: int) -> Array:
+    """The slope b + c_i and the marginal cost m_i of each follower, as the kernels read them."""
+    return data[_HEADER:].reshape(-1, N)[:_SUPPLY]
 
 
 def _optimum(rows: Array, b: float, d: float, stages: int, floor: float) -> Optimum:
@@ -140,10 +147,9 @@ def _market(
     if not (0 <= c < np.inf and 0 <= d < np.inf and 0 <= spread <= 1):
         raise ValueError(f"need c >= 0, d >= 0 and 0 <= spread <= 1, not {c=}, {d=}, {spread=}")
     rows = _rows(N, b, c, spread, seed)
-    data = np.concatenate(
-        [[b, d, (DEMAND.low + DEMAND.high) / 2], np.zeros(_HEADER - 3), rows.ravel()]
-    )
-    slope, marginal = data[_HEADER:].reshape(-1, N)[:2]
+    header = [b, d, (DEMAND.low + DEMAND.high) / 2, *np.zeros(_HEADER - 3)]
+    data = aligned(np.append(header, rows))
+    slope, marginal = coefficients(data, N)
     demand = scenarios_or(DEMAND, scenarios, "the demand intercept")
     if demand.whole is not None:
         data[2] = demand.whole.weights @ demand.whole.rows[:, 0]

@@ -44,7 +44,7 @@ def _first_root(slopes: Slopes, use_curvature: bool) -> Array:
     least = (np.abs(gradient).max() or 1.0) / _FIRST_MOVE
     if use_curvature and (curvature > 0).all():
         diagonal = np.maximum(curvature, np.abs(gradient))
-        diagonal = np.clip(diagonal, 1e-4 * diagonal.max(), None)
+        diagonal = np.maximum(diagonal, 1e-4 * diagonal.max())
     else:
         diagonal = np.full(gradient.size, least)
     return np.diag(diagonal**-0.5) if gradient.size <= DENSE_UP_TO else diagonal**-0.5
@@ -64,7 +64,7 @@ def _secant_update(root: Array, move: Array, change: Array, is_first: bool) -> A
     if is_first and z @ z > inner:  # the first guess was too timid
         factor = np.sqrt(z @ z / inner)
         root, z = root * factor, z / factor
-    return root + np.outer(move, z / np.sqrt(inner * (z @ z)) - (change @ root) / inner)
+    return root + move[:, None] * (z / np.sqrt(inner * (z @ z)) - (change @ root) / inner)
 
 
 class Descent:
@@ -83,7 +83,7 @@ class Descent:
     def _slopes(self, u: Array, value: float, radius: float, central: bool) -> Slopes:
         if not self.ingredients.shrinking_radius:
             radius = _FIRST_RADIUS
-        central = self.ingredients.central_differences and (central or u.size <= 1)
+        central = self.ingredients.central_differences and bool(central or u.size <= 1)
         slopes = self.objective.slopes(u, value, radius, central)
         self.steepest = max(self.steepest, float(np.abs(slopes.gradient).sum()))
         return slopes

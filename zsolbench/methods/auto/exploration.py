@@ -9,6 +9,7 @@ from zsolbench.methods.auto.descent import Candidate, Descent
 from zsolbench.model.jit import Array
 
 _SAME_PLACE = 1e-3
+_FEWEST_STARTS = 4
 _MANY = 50  # dimensions, in which a global search has little hope
 
 
@@ -116,7 +117,9 @@ class Exploration:
         Once several minima are known, smoothed descents join in, with up to 3/4 of the work.
         """
         dim, objective = self.domain.dim, self.objective
-        count = int(np.clip(points_left / 8, 4, min(64 * 2 ** dim.bit_length(), 512)))
+        if points_left < _FEWEST_STARTS:
+            return
+        count = int(np.clip(points_left / 8, _FEWEST_STARTS, min(64 * 2 ** dim.bit_length(), 512)))
         starts = self._scattered_starts(1 << (count.bit_length() - 1))
         can_smooth = 1 < dim <= _MANY and np.prod(_cloud_size(dim)) < points_left / 2
         idle, smoothed_points = 0, 0

@@ -175,6 +175,8 @@ class Auto:
         means = values @ self.batch.weights
         for candidate, mean in zip(candidates, means, strict=True):
             candidate.value = float(mean)
+        if len(candidates) == 1:
+            return candidates
         error = (values - values[means.argmin()]).std(axis=1) / np.sqrt(values.shape[1])
         return [
             candidates[i] for i in np.argsort(means) if not means[i] > means.min() + 2 * error[i]
@@ -183,7 +185,7 @@ class Auto:
     def refine(self, found: Exploration) -> Outcome:
         """Solve again on ever larger batches, until two in a row leave the answer as it was."""
         spare = self.points_left(len(self.batch.rows)) / self.step_cost
-        candidates = found.distinct(int(np.clip(spare / 8, 1, 8)))
+        candidates = found.distinct(int(min(max(spare / 8, 1), 8)))
         gain, quiet, points = np.inf, 0, 3.0 * self.step_cost
         settled, scale = candidates[0].converged, found.scale(candidates[0].value)
         while quiet < 2 or len(self.batch.rows) < _TRUSTED_BATCH:
@@ -217,9 +219,7 @@ class Auto:
             gain, scale = before - best.value, found.scale(best.value)
             quiet = quiet + 1 if gain <= self.options.tolerance * scale and best.converged else 0
             settled = best.converged
-            points = float(
-                np.clip(descent.objective.evaluations, 2 * self.step_cost, 8 * self.step_cost)
-            )
+            points = min(max(descent.objective.evaluations, 2 * self.step_cost), 8 * self.step_cost)
             if self.batch.exact and settled:
                 return Outcome(True, Status.CONVERGED, f"converged on all {size} scenarios")
         return Outcome(

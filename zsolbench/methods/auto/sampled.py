@@ -7,6 +7,7 @@ import numpy as np
 
 from zsolbench.followers.implicit import Implicit
 from zsolbench.methods.auto.domain import BoxDomain
+from zsolbench.methods.auto.stencils import differentiate, place_probes
 from zsolbench.model.failures import LEADER_DIVERGED, OBJECTIVE_NOT_FINITE, ModelError
 from zsolbench.model.jit import Array
 from zsolbench.model.scenarios import Batch
@@ -57,21 +58,8 @@ class SampleAverage:
     def slopes(self, u: Array, value: float, radius: float, central: bool) -> Slopes:
         """Differences along the axes, with every probe inside the set."""
         base, up, down = self.domain.stencil(u, radius)
-        if not central:
-            up, down = np.where(up >= down, up, 0.0), np.where(up >= down, 0.0, down)
-        up, down = np.where(up > 0.01 * down, up, 0.0), np.where(down > 0.01 * up, down, 0.0)
-        offsets = np.concatenate([up, -down])
-        used = np.flatnonzero(offsets)
-        probes = np.empty((used.size + (base is not u), u.size))
-        probes[:] = base
-        probes[np.arange(used.size), used % u.size] += offsets[used]
-        found = self.many(probes)
-        changes = np.zeros(offsets.size)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            changes[used] = found[: used.size] - (value if base is u else found[-1])
-            rise, fall = changes[: u.size], changes[u.size :]
-            gradient = (rise - fall) / (up + down)
-            curvature = np.where(up * down > 0, 2 * (rise / up + fall / down) / (up + down), 0.0)
+        found = self.many(place_probes(base, up, down, central, base is not u))
+        gradient, curvature = differentiate(found, value if base is u else found[-1], up, down)
         if not np.isfinite(gradient).all():
             raise ModelError(OBJECTIVE_NOT_FINITE, self.domain.points(u[None])[0])
         return Slopes(gradient, curvature)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import threading
 import time
 
 import numpy as np
@@ -13,7 +14,7 @@ from zsolbench.methods.zsol import kernels
 from zsolbench.methods.zsol.kernels import GRADIENT, OUTPUT, POINT, PROBE, SCALAR, Lower
 from zsolbench.methods.zsol.plan import Costs, Plan, gaussian_directions, sphere_directions
 from zsolbench.model.failures import LEADER_DIVERGED, LOWER_STEP_TOO_LARGE, OK, ModelError
-from zsolbench.model.jit import NOTHING, Array, Indices
+from zsolbench.model.jit import NOTHING, Array, Indices, aligned
 from zsolbench.model.scenarios import Batch
 from zsolbench.model.streams import Rows
 
@@ -40,7 +41,7 @@ class Run:
         self.state = np.zeros((6, dim))
         self.state[:GRADIENT] = search.x
         self.state[SCALAR, 0] = plan.first_scalar
-        self.responses = np.zeros((2, model.followers))
+        self.responses, self._threads = aligned(np.zeros((2, model.followers))), threading.local()
         start = np.append(model.exact_start, 0.0)
         next_start = NOTHING if model.has_oracle else start.copy()
         self.lower = Lower(True, True, start, next_start, np.ones(1), np.zeros(1, dtype=np.int64))
@@ -166,17 +167,16 @@ class Run:
         def estimate(first: int, last: int) -> int:
             native, probe, part = self.native, np.empty(x.size), slice(first, last)
             seen = draws if lower.shared_draws else draws[first * each : last * each]
+            own = vars(self._threads)
+            if "responses" not in own:  # a new copy each time would cost its page faults again
+                own["responses"] = aligned(self.responses)
+            if not self.plan.two_stage:
+                own["responses"][0] = self.responses[0]
             kernels.collect_projections(native)
-            arrays = (
-                u[part],
-                w[part],
-                seen,
-                self.responses.copy(),
-                probe,
-                slopes[part],
-                bool(opens_batch and first == 0),
-            )
-            _raise_unless_ok(kernels.differences(native, lower, steps, x, radius, *arrays), probe)
+            arrays = (u[part], w[part], seen, own["responses"], probe, slopes[part])
+            opens = bool(opens_batch and first == 0)
+            code = kernels.differences(native, lower, steps, x, radius, *arrays, opens)
+            _raise_unless_ok(code, probe)
             return kernels.collect_projections(native)
 
         projections = sum(spread(estimate, 0, count, self.search.workers))

@@ -120,11 +120,13 @@ class Plan:
         """Estimate the size of a run at once, and return about how many solves it takes."""
         if iterations == 0:
             return 0
-        k = np.floor(np.linspace(0, iterations - 1, min(iterations, 65)))
+        count = min(iterations, 65)
+        k = np.floor(np.arange(count) * (iterations - 1.0) / max(count - 1, 1))
         solves = self.batch(k) * 2 if self.two_stage else self.batch(k) + 1
         steps = np.maximum(self.scheme.steps(k), 1) if self.scheme else np.ones(k.size)
         evaluations, draws = (solves * steps).mean() * iterations, steps[-1]
-        if max(evaluations / MAX_EVALUATIONS, draws / MAX_DRAWS_A_SOLVE) <= 1:
+        is_sampled = self.scheme is not None and not self.two_stage
+        if is_sampled and max(evaluations / MAX_EVALUATIONS, draws / MAX_DRAWS_A_SOLVE) <= 1:
             each = np.maximum(self.costs(k).draws_a_solve, steps)
             evaluations, draws = (solves * each).mean() * iterations, each[-1]
         size = (
