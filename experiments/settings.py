@@ -14,6 +14,7 @@ from zsolbench.benchmark.records import solver_digest
 from zsolbench.methods.options import Options, positive_count, unknown_name
 from zsolbench.methods.registry import find_method
 from zsolbench.model.fingerprint import fingerprint
+from zsolbench.model.text_files import read_text
 from zsolbench.problems import catalog
 from zsolbench.problems.building import checked_size
 
@@ -122,7 +123,7 @@ def jobs(experiment: str, overrides: Overrides, folder: Path = FOLDER) -> list[J
     """Raises `ValueError`, with the file and the key, for a mistake in the settings."""
     path, groups = folder / f"{experiment}.yaml", dict[str, list[Cell]]()
     try:
-        file = _File.parse(yaml.safe_load(path.read_text("utf-8")), "the file")
+        file = _File.parse(yaml.safe_load(read_text(path)) or {}, "the file")
         common = _Series.parse(file.common, "common")
         for name, given in file.series.items():
             for cell in _cells(name, common, _Series.parse(given, f"series {name}"), overrides):

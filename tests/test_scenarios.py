@@ -36,6 +36,8 @@ def read(tmp_path, content, **options):
         CLEAN.partition("\n")[2],
         "Demand in 2026\n\n" + CLEAN.replace("\n10", "\n\n,\n10"),
         "Demand in 2026;\n" + EUROPEAN,
+        "Demand by month, 2026\n" + CLEAN,
+        "# a comment\n# " + CLEAN.replace("\n10", "\n#another\n10"),
         "sep=;\n" + EUROPEAN.replace("1200", "1.200"),
         EUROPEAN.partition("\n")[2],
         CLEAN.replace("1200.75", '"1,200.75"'),
@@ -59,6 +61,9 @@ def test_one_column_with_decimal_commas(tmp_path, content, options):
         ("a,b\n1,2\n3,\n", "row 3, column 2: the cell is empty"),
         ("a,b\n1,2\n\nmany,4\n", "row 4, column 1: 'many'"),
         ("1.5,oops\n3,4\n", "row 1, column 2: 'oops'"),
+        ("a,b\n1,2\n#DIV/0!,4\n", "row 3, column 1: '#DIV/0!'"),
+        ("#N/A\n1\n", "row 1, column 1"),
+        ('a\n1\n""\n2\n', "row 3, column 1: the cell is empty"),
         ("a\nnan\n1\n", "row 2, column 1"),
         ("a\noops\n1\n2\n", "row 2, column 1: 'oops'"),
         ("a,b\nx,y\n1,2\n", "row 2, column 1: 'x'.*header=True"),
@@ -86,10 +91,12 @@ def test_what_pandas_writes_comes_back(tmp_path_factory, rows, european):
 def test_weights_in_every_form_equal_repeated_rows(tmp_path):
     frame = pd.DataFrame({"demand": [8.0, 12.0], "weight": [1, 3]})
     frame.to_csv(tmp_path / "weighted.csv", index=False)
+    np.savetxt(tmp_path / "numpy.csv", frame, delimiter=",", header="demand,weight")
     forms = [
         [8, 12, 12, 12],
         frame,
         tmp_path / "weighted.csv",
+        tmp_path / "numpy.csv",
         zb.Observed([8, 12], weights=[0.25, 0.75]),
     ]
     for problem in (

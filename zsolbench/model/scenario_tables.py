@@ -16,7 +16,8 @@ from zsolbench.model.text_files import read_text
 _WEIGHT_NAMES = {"weight", "weights", "probability"}
 _NUMBER = re.compile(r"[+-]?(\d[\d.,' \xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf", "-", "?"}
+_SHEET_ERROR = r"#n/a|#[\w/]+[!?]"
+_MISSING = re.compile(rf"nan?|n/a|null|none|-?inf|-|\?|{_SHEET_ERROR}", re.IGNORECASE)
 _SETTLE = 'Observed(path, decimal=",") or decimal="." settles it (--decimal on the command line)'
 
 Line = tuple[int, list[str]]
@@ -26,12 +27,23 @@ def _is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell.strip()) is not None
 
 
+def _without_comment(line: str) -> str:
+    """A spreadsheet's error starts with # too, and so does the header that NumPy writes."""
+    if "#" not in line or not line.lstrip().startswith("#"):
+        return line
+    first, *others = re.split(r"[,;\t| ]+", line.strip().lower())
+    if re.fullmatch(_SHEET_ERROR, first):
+        return line
+    is_header = re.fullmatch(r"# ?\w+([,;\t|] ?\w+)+", line.strip())
+    return line.lstrip("# ") if is_header and _WEIGHT_NAMES & set(others) else ""
+
+
 def _split(path: Any, decimal: str | None) -> tuple[list[Line], str]:
     """The non-empty rows with their line numbers, and the delimiter."""
     lines = read_text(path).split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))
     lines = [
-        "" if line.lstrip().startswith("#") or (declared and not number) else line
+        "" if declared and not number else _without_comment(line)
         for number, line in enumerate(lines)
     ]
     filled = [line for line in lines[:200] + lines[-200:] if line.strip(",;\t |")]
@@ -49,17 +61,24 @@ def _split(path: Any, decimal: str | None) -> tuple[list[Line], str]:
         lines = [line.strip() for line in lines]
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
-        rows = [(reader.line_num, cells) for cells in reader if "".join(cells).strip()]
+        rows = [  # "" is how a missing value is written where there is one column
+            (reader.line_num, cells)
+            for cells in reader
+            if "".join(cells).strip() or lines[reader.line_num - 1] == '""'
+        ]
     except csv.Error as error:
         raise ValueError(f"{path}, row {reader.line_num}: {error}") from error
     return rows, delimiter
 
 
 def _find_data(path: Any, rows: list[Line], header: bool | None) -> tuple[list[Line], list[Line]]:
-    """Split the rows into those above the data, which hold no numbers, and the data."""
+    """Split the rows into those above the data, which are a title or a header, and the data."""
     for start, (_, cells) in enumerate(rows):
         texts = [cell for cell in cells if cell.strip() and not _is_number(cell)]
-        if any(map(_is_number, cells)) or all(text.strip().lower() in _MISSING for text in texts):
+        below = [cell for _, row in rows[start + 1 : start + 2] for cell in row]
+        if start == 0 and re.match(r"[^\W\d]+ \w", cells[0]) and not any(map(_is_number, below)):
+            continue  # a title above a header, even with a year after a comma
+        if any(map(_is_number, cells)) or all(_MISSING.fullmatch(text.strip()) for text in texts):
             start += bool(header and start == 0)
             if header is False:
                 start = 0
