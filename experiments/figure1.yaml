@@ -2,19 +2,20 @@ title: Shrinking against fixed smoothing (Figure 1)
 common:
   measure: trajectory
   case: N={N} b={b} c={c}
-  stated: {problem: cournot, N: 10, b: 1, c: 0.1, runs: 20}
-  chosen: {iterations: 1000}
+  stated: {problem: cournot, N: 10, b: 1, c: 0.1, d: 0.1}
+  chosen: {iterations: 1000, runs: 20}
   calibrated: {x0: 0}
   quick: {runs: 3, iterations: 100}
 series:
   zsol:
-    label: "{name}"
-    stated:
-      each:
-        - {name: ZSOL, method: zsol-convex, first_iteration: 1}
-        - {name: accelerated ZSOL, method: zsol-accelerated}
+    label: ZSOL
+    stated: {method: zsol-convex}
+    calibrated: {first_iteration: 1}  # as in table03.yaml
+  accelerated:
+    label: accelerated ZSOL
+    stated: {method: zsol-accelerated}
   nesterov:
     label: Nesterov, η = {smoothing}
     stated: {method: nesterov}
-    # The paper gives no values. The true smoothness is 0.3; 1 matches ZSOL's first step.
-    chosen: {smoothing: [1, 0.1, 0.01], smoothness: 1}
+    # The paper gives no values. The method's steps need the true smoothness, which is about 0.3.
+    chosen: {smoothing: [1, 0.1, 0.01], smoothness: 0.3}

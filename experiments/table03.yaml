@@ -17,13 +17,15 @@ series:
       smoothing: 1
       step_power: 0.5
       smoothing_power: 0.5
-      first_iteration: 1  # Section 5.1 gives its schedules for k >= 1
     chosen:
       iterations: 1000  # as in Section 5.2
       averaging_power: 0
       lower_start: 0
       lower_step: null  # 1/L; the proven mu/L^2 takes about 1e9 steps a solve at N = 1e4
       tau: 5
+    # Section 5.1 gives its schedules for k >= 1. We also count the lower steps from there, since
+    # only then do the gaps at N >= 1000 have the published size.
+    calibrated: {first_iteration: 1}
   # The algorithm's box counts from k = 0, where the followers take no step at all.
   zsol-convex-from-0:
     stated: {method: zsol-convex, lower: inexact, first_iteration: 0}
@@ -36,7 +38,7 @@ series:
       smoothing: 1
       smoothing_power: 1
       batch_power: 1.01
-    chosen: {iterations: 1000}
+    chosen: {iterations: 1000}  # from k = 0, as in its box
     quick: {iterations: 200}
   saa-nlp:
     baseline: true
@@ -45,4 +47,4 @@ series:
     quick: {samples: 100, runs: 2}
   saa-gradient:
     stated: {method: saa-gradient, samples: 1000}
-    chosen: {time_limit: 60, memory_limit: 0.9}
+    chosen: {runs: 20, time_limit: 60, memory_limit: 0.9}

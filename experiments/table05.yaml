@@ -8,13 +8,12 @@ series:
       N: [10, 100, 1000]
       method: zsol-convex
       lower: inexact
-      first_iteration: 1
-      runs: 20
       each:
         - {step_power: 0.5, smoothing_power: 0.7}
         - {step_power: 0.5, smoothing_power: 0.9}
         - {step_power: 0.7, smoothing_power: 0.4}
         - {step_power: 0.9, smoothing_power: 0.2}
-    chosen: {iterations: 1000}
-    calibrated: {b: 0.5, c: 0.1, x0: 0}  # the first column repeats this market's cells of Table 3
+    chosen: {iterations: 1000, runs: 20}
+    # The first column repeats this market's cells of Table 3.
+    calibrated: {b: 0.5, c: 0.1, d: null, x0: 0, first_iteration: 1}
     quick: {N: [10], runs: 3}

@@ -27,7 +27,7 @@ series:
     calibrated: {shared_draws: true}  # x and x + v see the same lower-level draws
   saa-nlp:
     baseline: true
-    stated: {method: saa-nlp, samples: 1000}
+    stated: {method: saa-nlp, samples: 1000}  # each level has its own, as calibrated below
     chosen: {runs: 5, time_limit: 10, memory_limit: 0.9}
     quick: {runs: 2}
   saa-gradient:

@@ -21,6 +21,7 @@ series:
       runs: 20
     chosen: {x0: center}
     # The printed schedule takes 3.3e11 lower-level steps a run, so the authors must have capped it.
+    # They speak of 1e4 samples; these caps draw 1e5 at the upper level.
     calibrated: {max_batch: 10, max_lower_steps: 100, shared_draws: true}
     quick: {iterations: 1000, runs: 3}
   local-nlp:  # IPOPT stands in for NLPEC

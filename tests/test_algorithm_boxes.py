@@ -223,6 +223,8 @@ def test_the_theorems_rules():
     assert settings["lower_step"] == pytest.approx(mu / (2 * L**2))
     assert settings["tau"] == pytest.approx(-2 / math.log(1 - mu**2 / (2 * L**2)))
     assert (settings["step"], settings["lower_batch"]) == pytest.approx((1 / 4, 8 / L**2))
+    settings = zb.solve(problem(2), "zsol-convex", lower="exact", **rule).settings
+    assert settings["step"] == pytest.approx(math.sqrt(12 / 2) / (3 * 4))
     settings = zb.solve(problem(2), "zsol-nonconvex", **rule).settings
     assert (settings["smoothing"], settings["step"]) == pytest.approx((1 / 4, 1 / 96))
     assert settings["lower_step"] == pytest.approx(1.5 / np.linalg.norm(M, 2) ** 2, rel=1e-6)

@@ -15,7 +15,8 @@ _NOTE = (
     "Work grows as accuracy^-exponent. The slope is that of log work against -log accuracy, with "
     "a bootstrap interval over runs. Accuracy is the mean gap, or for zsol-nonconvex the mean "
     "squared residual mapping at x_R. The paper's exponents are worst-case bounds that leave out "
-    "logarithms, so a smaller slope is consistent with them."
+    "logarithms, so a smaller slope is consistent with them. zsol-nonconvex takes a larger step "
+    "than its theorems allow, or the runs would not leave their transient."
 )
 
 

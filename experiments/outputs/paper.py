@@ -88,7 +88,7 @@ def _markets(
 def table03(table03: list[Cell]) -> Table:
     cells = _only(table03, "zsol-convex", "zsol-convex-from-0", "zsol-accelerated", "saa-nlp")
     note = (
-        "zsol-convex counts k from 1, as Section 5.1 does. zsol-convex-from-0 counts as the box of "
+        "zsol-convex counts k from 1, a calibrated choice. zsol-convex-from-0 counts as the box of "
         "Algorithm 5 does, so its followers take no step in the first iteration."
     )
     return _markets(3, "The two-stage Cournot market", cells, note)

@@ -96,11 +96,11 @@ def spsa(task: Task) -> None:
     steps, widths, x = task.budget // (2 * task.cost(size)), _widths(task), task.x0
 
     def gradient(radius: float) -> Array:
-        signs, scenarios = task.rng.choice([-1.0, 1.0], x.size), task.sample(size)
+        signs, scenarios = np.copysign(1.0, task.rng.random(x.size) - 0.5), task.sample(size)
         up, down = (
             task.objective(x + s * radius * widths * signs, scenarios).mean() for s in (1, -1)
         )
-        return np.nan_to_num((up - down) / (2 * radius), posinf=0, neginf=0) * signs
+        return (up - down) / (2 * radius) * signs if np.isfinite(up + down) else 0 * signs
 
     task.recommend(x)
     stability = 0.1 * steps

@@ -75,9 +75,10 @@ class Task:
             raise _BadRecommendation(f"a point of shape {point.shape}; expected {self.x0.shape}")
         if not np.isfinite(point).all():
             raise _BadRecommendation(f"a point with NaN or infinity: {point}")
-        if not self.leader_set.contains(point):
+        nearest = self.leader_set.project(point)
+        if (nearest != point).any() and not self.leader_set.contains(point):
             raise _BadRecommendation(f"a point outside the leader's set: {point}")
-        self._search.recommend(self.leader_set.project(point))
+        self._search.recommend(nearest)
 
 
 def as_method(function: Callable[[Task], Any], summary: str = "") -> Method:

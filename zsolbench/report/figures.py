@@ -15,18 +15,11 @@ from zsolbench.benchmark.records import write_whole
 from zsolbench.statistics.profiles import Band
 
 COLUMN_INCHES = 3.4
-# Okabe and Ito's colours, without the yellow, then two of Paul Tol's.
+# Okabe and Ito's colours, without the yellow, then three of Paul Tol's.
 COLOURS = (
-    "#000000",
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-    "#332288",
-    "#882255",
-)
+    "#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7",
+    "#E69F00", "#56B4E9", "#332288", "#882255", "#999933",
+)  # fmt: skip
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^vDP<>X*"
 _STYLE: Any = {
@@ -99,7 +92,7 @@ def draw_bands(
             band.low,
             band.high,
             color=colour,
-            alpha=0.13,
+            alpha=min(0.14, 0.7 / len(bands)),
             lw=0,
             step="post" if steps else None,
         )

@@ -79,7 +79,7 @@ def equilibrium(
         raise ValueError("start must be an equilibrium of the same network")
     else:
         paths = start.paths
-    rounds = int(np.clip(2e6 / (size * demand.size**0.5), 1, 500))  # so that Ctrl-C is heard
+    rounds = min(1 + int(2e6 / (size * demand.size**0.5)), 500)  # so that Ctrl-C is heard
     for _ in range(_MAX_ROUNDS // rounds):
         paths, gap, _ = kernels.assign_traffic(graph, links, demand, paths, tolerance, rounds)
         if not gap > tolerance:

@@ -146,15 +146,28 @@ def _objective_lipschitz(options: _WithSchemes) -> float:
     return options.objective_lipschitz
 
 
+def _first_step_and_radius(
+    search: Search, options: ConvexOptions, is_exact: bool
+) -> tuple[float, float]:
+    gamma, eta = 1.0, 1.0
+    if options.rule == "theorem" and not options.step:
+        gamma = 1 / _objective_lipschitz(options)
+        if is_exact:  # half the squared diameter bounds D_X, whose x* is unknown
+            lower, upper = search.model.leader_set.bounds
+            root, dim = float(np.linalg.norm(upper - lower)) / math.sqrt(2), search.x.size
+            if not 0 < root < np.inf:
+                raise ValueError('rule="theorem" needs a bounded leader_set, or else a step')
+            gamma, eta = gamma * root / dim, min(eta, dim * root)
+    return options.step or gamma, options.smoothing or eta
+
+
 def convex(search: Search, options: ConvexOptions) -> Outcome:
     """Algorithm 1 with Algorithm 2 below it, or Algorithm 5 with Algorithm 6."""
-    two_stage, scheme = search.model.two_stage, None
-    gamma = options.step or (
-        1 / _objective_lipschitz(options) if options.rule == "theorem" else 1.0
-    )
-    eta, power = options.smoothing or 1.0, options.averaging_power
+    two_stage, scheme, power = search.model.two_stage, None, options.averaging_power
+    is_exact = _is_exact(search, options.lower)
+    gamma, eta = _first_step_and_radius(search, options, is_exact)
     search.settings.update(step=gamma, smoothing=eta)
-    if not _is_exact(search, options.lower):
+    if not is_exact:
         accuracy_power = 2 * (options.step_power + options.smoothing_power)
         scheme = (_algorithm_6 if two_stage else _algorithm_2)(search, options, accuracy_power)
 
