@@ -15,14 +15,14 @@ def coverage(intervals, truth):
     return np.mean([low <= truth <= high for low, high in intervals])
 
 
-@pytest.mark.parametrize("runs", [5, 20])
+@pytest.mark.parametrize("runs", [2, 5, 20])
 @pytest.mark.parametrize(
     "shape", [scipy.stats.chi2(1), scipy.stats.expon(), scipy.stats.ncx2(1, 20)]
 )
 def test_gap_intervals_hold_their_coverage_above_zero(shape, runs):
     intervals = [gap_interval(gaps)[1:] for gaps in 1e-6 * shape.rvs((2000, runs), random_state=0)]
     assert 0.93 <= coverage(intervals, 1e-6 * shape.mean()) <= 0.98
-    assert np.min(intervals) > 0
+    assert 0 < np.min(intervals) < np.max(intervals) < 1
 
 
 @given(st.lists(st.floats(0, 1e6), min_size=2, max_size=20))

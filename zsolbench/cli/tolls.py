@@ -116,7 +116,8 @@ def run(arguments: argparse.Namespace) -> int:
     average = solve(traffic.toll_problem(network, links, upper), x0=none, **settings)
     plan = solve(problem, x0=average.x, **settings) if spread and average.success else average
     print(f"{'link':>6} {'from':>6} {'to':>6} {'toll':>10} {'for average demand':>20}")
-    for link, toll, other in zip(links, plan.x, average.x, strict=True):
+    shown = (np.where(result.x > 1e-9 * upper, result.x, 0) for result in (plan, average))
+    for link, toll, other in zip(links, *shown, strict=True):
         print(
             f"{link:6} {network.tails[link]:6} {network.heads[link]:6} {toll:10.4g} {other:20.4g}"
         )

@@ -59,7 +59,8 @@ def gap_interval(values: ArrayLike) -> Interval:
     # Runs that hit the optimum to rounding would otherwise decide the deviance alone.
     floored = np.maximum(ratios, 1e-3)
     dispersion = max(ratios.var(ddof=1), 2 * np.sum(floored - 1 - np.log(floored)) / (count - 1))
-    excess = min(_student(count, 0.975) ** 2 * dispersion / (2 * count), 600)
+    # The cap, a factor of about 1000, matters for two or three runs, whose dispersion is wild.
+    excess = min(_student(count, 0.975) ** 2 * dispersion / (2 * count), 6)
     low, high = (mean / -lambertw(-np.exp(-1 - excess), branch).real for branch in (-1, 0))
     return Interval(mean, float(low), float(high))
 
