@@ -43,7 +43,7 @@ series:
   saa-nlp:
     baseline: true
     stated: {method: saa-nlp, samples: 1000}
-    chosen: {runs: 5, time_limit: 10, memory_limit: 0.9}  # seconds, GB
+    chosen: {runs: 5, time_limit: 20, memory_limit: 0.9}  # seconds, GB
     quick: {samples: 100, runs: 2}
   saa-gradient:
     stated: {method: saa-gradient, samples: 1000}

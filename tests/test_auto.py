@@ -114,3 +114,31 @@ def test_a_budget_too_small_to_converge_is_no_success():
 
 def test_a_set_of_one_point():
     assert zb.solve(market(leader_set=zb.Box(2, 2)), rng=0).x == 2
+
+
+def newsvendor(demand, price, upper):
+    stock = zb.Box(0, lambda x, w: x)
+    sets = zb.Box(0, upper), stock
+    return zb.Problem(lambda x, y, w: x[0] - price * y[0], lambda x, y, w: y - w, *sets, demand)
+
+
+@pytest.mark.parametrize("bound", [1e6, 1e9, 1e20])
+def test_a_huge_bound_that_stands_for_none(bound):
+    def kinked(x):
+        return abs(x[0] - 1) + (x[1] - 2) ** 2
+
+    for region in (zb.Box([0, 0], bound), zb.Box([-bound, -bound], bound)):
+        assert zb.solve(direct(kinked, region), rng=0).fun < 1e-6
+    problem = newsvendor(scipy.stats.uniform(20, 40), 4, bound)
+    assert zb.solve(problem, rng=0).x == pytest.approx(50, abs=0.1)
+
+
+def test_a_plateau_on_an_unbounded_set():
+    problem = direct(lambda x: (max(x[0] - 100, 0) - 20) ** 2, zb.Box(0, np.inf))
+    assert zb.solve(problem, rng=0).x == pytest.approx(120)
+
+
+def test_one_costly_row_among_thousands_is_not_missed():
+    problem = newsvendor(np.append(np.zeros(4999), 10), 20_000, 20)
+    assert [zb.solve(problem, rng=seed).x[0] for seed in range(5)] == pytest.approx([10] * 5)
+    assert zb.certify(problem, [0], rng=0).high == pytest.approx(30)

@@ -114,6 +114,7 @@ def test_a_bad_lower_level_is_a_failure_that_names_x(mapping, region, cause):
         ({"objective": lambda x, y, w: w[1]}, "objective.*IndexError.*w has size 1"),
         ({"objective": lambda x, y, w: None}, "real numbers"),
         ({"mapping": lambda x, y, w: np.add(y, 1, out=y)}, "changed its argument y"),
+        ({"stages": 1, "follower_set": zb.Box(0, lambda x, w: w)}, "cannot depend on w"),
         ({"follower": lambda x, w: np.zeros(3)}, "follower.*returned shape"),
     ],
 )

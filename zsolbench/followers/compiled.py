@@ -79,10 +79,18 @@ class Model:
         assert function is not None
         return natural_units(lambda point: as_vector(function(self._x, point, *w)), y, self._upper)
 
+    def _set_dimension(self) -> int:
+        try:
+            return self._pieces.dimension(self._x, self._seen_w)
+        except ValueError as error:
+            if self.two_stage or not self._pieces.moves:
+                raise
+            raise ValueError(f"{error}; a single-stage follower set cannot depend on w") from error
+
     def _check_and_compile(self, problem: Problem) -> Array:
         """Returns the point of the follower set at which the functions were checked."""
         x, w = self._x, self._w
-        size = self._pieces.dimension(x, self._seen_w) if problem.follower_set else None
+        size = self._set_dimension() if problem.follower_set else None
         if problem.follower is not None:
             y = np.atleast_1d(call_checked("follower", problem.follower, size, x=x, w=self._seen_w))
             if y.ndim > 1:

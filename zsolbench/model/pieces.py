@@ -68,8 +68,10 @@ class Pieces:
         for box in self.boxes:
             for name, entry in zip(("Box's lower", "Box's upper"), box, strict=True):
                 bound = _value(name, entry, x, w)
-                if bound.ndim > 1:
-                    raise ValueError(f"{name} has shape {bound.shape}; expected a 1-D array")
+                if bound.ndim > 1 or bound.size == 0:
+                    raise ValueError(
+                        f"{name} has shape {bound.shape}; expected a non-empty 1-D array"
+                    )
                 sizes |= {bound.size} - {1}
         for matrix, right in self.rows:
             A = np.atleast_2d(_value("Polyhedron's A", matrix, x, w))

@@ -84,8 +84,9 @@ def _equilibrium(x: Array, y: Array, w: Array, data: Array) -> Array:
         middle = (last + beyond) // 2
         last, beyond = (middle, beyond) if entry[middle] <= demand else (last, middle)
     price = marginal[last] + (demand - entry[last]) * _row(data, _PASS_THROUGH, size)[last]
+    has_marginal = marginal[-1] > 0
     for i in range(size):
-        output = (price - marginal[i]) * supply[i]
+        output = (price - marginal[i] if has_marginal else price) * supply[i]
         y[i] = 0.0 if output < 0 else output
     return y
 

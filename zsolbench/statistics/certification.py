@@ -46,6 +46,8 @@ def certify(
     if positive_count("batches", batches) < 2:
         raise ValueError("batches must be at least 2")
     model, streams = compile_problem(problem, point), Streams(rng)
+    if (whole := model.scenarios.whole) is not None and len(whole.rows) <= 4 * batches * samples:
+        samples = len(whole.rows)  # costs about as much as the batches, and misses no rare row
     generator, gaps, unfinished, floor = streams.generator("scoring"), [], 0, 0.0
     elsewhere = [point]  # minima worth starting from, which the first batch looks for
     for index in range(batches):
@@ -72,6 +74,8 @@ def certify(
         "This is a true bound only if the sampled problems are solved globally, "
         "as when the implicit function is convex"
     )
+    if not batch.exact:
+        note += f"; it cannot see events much rarer than 1 in {batches * samples}"
     if not model.has_exact_followers:
         note += "; it is only approximate here, since the lower level is itself sampled"
     if unfinished:

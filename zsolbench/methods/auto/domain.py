@@ -19,7 +19,7 @@ class BoxDomain:
     def __init__(self, leader_set: Set, start: Array, widths: Array) -> None:
         self._x_lower, self._x_upper = leader_set.bounds
         self._free = np.flatnonzero(widths > 0)
-        self._origin = np.where(np.isfinite(self._x_lower), self._x_lower, start)
+        self._origin = np.where(start - self._x_lower <= 2 * widths, self._x_lower, start)
         self._scale = widths[self._free]
         self.dim = self._free.size
         self.lower, self.upper, first = map(self._scaled, (*leader_set.bounds, start))

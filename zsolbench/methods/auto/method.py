@@ -18,12 +18,15 @@ from zsolbench.methods.auto.sampled import SampleAverage
 from zsolbench.methods.options import Options
 from zsolbench.methods.search import NotApplicableError, Outcome, Search, Status
 from zsolbench.model.failures import OBJECTIVE_NOT_FINITE, ModelError
+from zsolbench.model.jit import Array
 from zsolbench.model.scenarios import Batch
 
 MAX_DIMENSION = 3000
 _GROWTH = 4
+_MOST_ZOOMS = 4
 _FIRST_BATCH = 64
 _TRUSTED_BATCH = 256  # a smaller one can agree with the last by missing the same rare events
+_NOISY = ", so x keeps some sampling error, which certify can bound"
 
 
 class AutoOptions(Options):
@@ -106,6 +109,12 @@ class Auto:
             size //= 2
         return size
 
+    def _can_take_all(self, points: float) -> bool:
+        """Whether all observed rows can be paid for. A sample may miss a rare, costly one."""
+        whole = self.scenarios.whole
+        is_open = whole is not None and self.options.growing_batches and not self.batch.exact
+        return bool(is_open and whole and self.points_left(len(whole.rows)) >= points)
+
     def _first_size(self) -> int:
         at_most = _FIRST_BATCH if self.search.x.size <= 50 else 4
         wanted = self._largest_size(150 * self.step_cost, at_most)
@@ -137,19 +146,39 @@ class Auto:
         finally:
             implicit.budget, implicit.sample_budget = budgets
 
-    def explore(self, is_final: bool) -> Exploration:
-        """Descend from the start, then restart. If the batch is the last, polish the best point."""
-        search, size, tolerance = self.search, len(self.batch.rows), self.options.tolerance
-        x, widths = scaling.start_and_widths(self.implicit, search.x, self.batch)
-        self.domain = make_domain(search.model.leader_set, x, widths, self.rng)
-        start = self.domain.coordinates(x)
-        found = Exploration(
-            self._descent(), self.rng, start, tolerance * (0.01 if is_final else 100)
-        )
+    def _descend_from(self, x: Array, widths: Array, is_final: bool) -> tuple[Exploration, Array]:
+        """A first descent in a new domain, and the widths that it has."""
+        x, widths = scaling.start_and_widths(self.implicit, x, self.batch, widths)
+        self.domain = make_domain(self.search.model.leader_set, x, widths, self.rng)
+        tolerance = self.options.tolerance * (0.01 if is_final else 100)
+        found = Exploration(self._descent(), self.rng, self.domain.coordinates(x), tolerance)
         found.best.converged = self.domain.dim == 0
         if self.domain.dim:
             with self._spending(1.0 if is_final else 0.4):
                 found.descend(found.best)
+        return found, widths
+
+    def _first_descent(self, is_final: bool) -> Exploration:
+        """Descend, and zoom in while the answer is a speck, unless that gains nothing."""
+        lower, upper = self.search.model.leader_set.bounds
+        found, widths = self._descend_from(self.search.x, upper - lower, is_final)
+        with contextlib.suppress(BudgetSpent):
+            for _ in range(_MOST_ZOOMS):
+                x, value = self.domain.points(found.best.u[None])[0], found.best.value
+                if not (wide := scaling.is_too_wide(x, widths)).any():
+                    break
+                closer, widths = self._descend_from(x, np.where(wide, np.inf, widths), is_final)
+                will_move = not is_final and (np.abs(x[wide]) > 0.01).any()  # on larger batches
+                if not (will_move or closer.best.value < value - 1e-9 * abs(value)):
+                    break
+                found = closer
+        self.domain = found.domain
+        return found
+
+    def explore(self, is_final: bool) -> Exploration:
+        """Descend from the start, then restart. If the batch is the last, polish the best point."""
+        search, size, found = self.search, len(self.batch.rows), self._first_descent(is_final)
+        if self.domain.dim:
             with self._spending(0.9 if is_final else 0.3):
                 if self.options.restarts != 0:
                     found.restart(
@@ -188,17 +217,20 @@ class Auto:
         candidates = found.distinct(int(min(max(spare / 8, 1), 8)))
         gain, quiet, points = np.inf, 0, 3.0 * self.step_cost
         settled, scale = candidates[0].converged, found.scale(candidates[0].value)
-        while quiet < 2 or len(self.batch.rows) < _TRUSTED_BATCH:
+        while quiet < 2 or len(self.batch.rows) < _TRUSTED_BATCH or self._can_take_all(points):
             size = len(self.batch.rows)
             if self.options.growing_batches:
                 wanted = _GROWTH * size
-                if self.points_left(wanted) < 3.5 * points:  # the last batch takes all that is left
+                is_last = self.points_left(wanted) < 3.5 * points
+                if is_last or (quiet >= 2 and self._can_take_all(points)):  # as large as can be
                     wanted = UNLIMITED - 1
                 wanted = self._largest_size(points, wanted)
                 if wanted <= size and settled:
                     cause = "the budget" if size < self.largest_batch else "the limit on memory"
                     return Outcome(
-                        True, Status.BUDGET, f"{cause} allows no batch above {size} scenarios"
+                        True,
+                        Status.BUDGET,
+                        f"{cause} allows no batch above {size} scenarios{_NOISY}",
                     )
                 size = max(size, wanted)
             if size > len(self.batch.rows) or not self.options.growing_batches:
@@ -215,7 +247,8 @@ class Auto:
                 if self.domain.dim:
                     descent.run(best, lambda _, t=tolerance: t, limit=60 + 20 * self.domain.dim)  # type: ignore[misc]
             except BudgetSpent:
-                return _out_of_budget(settled, f"while refining on {size} scenarios")
+                ending = "" if self.batch.exact else _NOISY
+                return _out_of_budget(settled, f"while refining on {size} scenarios", ending)
             gain, scale = before - best.value, found.scale(best.value)
             quiet = quiet + 1 if gain <= self.options.tolerance * scale and best.converged else 0
             settled = best.converged
@@ -227,8 +260,8 @@ class Auto:
         )
 
 
-def _out_of_budget(settled: bool, when: str) -> Outcome:
-    doubt = "" if settled else ", and no search had converged; raise it"
+def _out_of_budget(settled: bool, when: str, ending: str = "") -> Outcome:
+    doubt = ending if settled else ", and no search had converged; raise it"
     return Outcome(settled, Status.BUDGET, f"the budget ran out {when}{doubt}")
 
 

@@ -1,6 +1,7 @@
 """The natural size of each of the leader's variables."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zsolbench.followers.implicit import Implicit
 from zsolbench.model.failures import LEADER_DIVERGED, ModelError
@@ -17,18 +18,27 @@ class _Scan:
         self.implicit, self.batch, self.x = implicit, batch, start
         self.value = float((implicit.values(start[None], batch) @ batch.weights)[0])
 
-    def _best_end(self, axis: int, length: float) -> tuple[float, Array]:
-        move, project = (
-            length * (np.arange(self.x.size) == axis),
-            self.implicit.model.leader_set.project,
-        )
+    def _ends(self, axis: int, length: float) -> tuple[Array, Array]:
+        move = length * (np.arange(self.x.size) == axis)
+        project = self.implicit.model.leader_set.project
         ends = np.array([project(self.x + move), project(self.x - move)])
         values = self.implicit.values(ends, self.batch, strict=False) @ self.batch.weights
-        values = np.where(np.isnan(values), np.inf, values)
+        return np.where(np.isnan(values), np.inf, values), ends
+
+    def _best_end(self, axis: int, length: float) -> tuple[float, Array]:
+        values, ends = self._ends(axis, length)
         return float(values.min()), ends[values.argmin()]
+
+    def _beyond_plateau(self, axis: int, length: float) -> float:
+        """The first distance at which the objective changes, as when a follower becomes active."""
+        for trial in length * 4.0 ** np.arange(16):
+            if (np.abs(self._ends(axis, trial)[0] - self.value) > 1e-12 * abs(self.value)).any():
+                return trial
+        return length
 
     def along(self, axis: int, length: float) -> float:
         """Move as far as pays along the axis; return that distance, or `length` if none does."""
+        length = self._beyond_plateau(axis, length)
         for trial in length / 100.0 ** np.arange(5):
             value, end = self._best_end(axis, trial)
             if value < self.value:
@@ -43,18 +53,24 @@ class _Scan:
         return trial
 
 
-def start_and_widths(implicit: Implicit, start: Array, batch: Batch) -> tuple[Array, Array]:
-    """The set's width along each axis; where it has none, how far the objective keeps falling."""
+def start_and_widths(
+    implicit: Implicit, start: Array, batch: Batch, known: Array
+) -> tuple[Array, Array]:
+    """The `known` widths; where one is infinite, how far the objective keeps falling."""
     lower, upper = implicit.model.leader_set.bounds
-    widths = upper - lower
-    unbounded = np.flatnonzero(np.isinf(widths))
-    widths[unbounded] = 4 * np.maximum(np.abs(start[unbounded]), 1.0)
-    if not 0 < unbounded.size <= _MOST_AXES_SCANNED:
+    widths, unknown = known.copy(), np.flatnonzero(np.isinf(known))
+    widths[unknown] = 4 * np.maximum(np.abs(start[unknown]), 1.0)
+    if not 0 < unknown.size <= _MOST_AXES_SCANNED:
         return start, widths
     scan = _Scan(implicit, start, batch)
-    for axis in unbounded.tolist():
+    for axis in unknown.tolist():
         length = scan.along(axis, widths[axis] / 4)
         if scan.x[axis] in (0, lower[axis], upper[axis]):  # that move says little about the scale
             length = scan.along(axis, length)
         widths[axis] = 4 * max(length, abs(scan.x[axis]))
-    return scan.x, widths
+    return scan.x, np.minimum(widths, upper - lower)
+
+
+def is_too_wide(x: Array, widths: Array) -> NDArray[np.bool_]:
+    """Along which axes x is a speck, as when a bound of 1e9 stands for none."""
+    return widths > 1e4 * np.maximum(np.abs(x), 1.0)
