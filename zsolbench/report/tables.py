@@ -22,6 +22,7 @@ _LATEX = {
 }
 _MARKDOWN = {"&": "&amp;", "<": "&lt;", ">": "&gt;", **{c: "\\" + c for c in "\\`*_|$~"}}
 _IS_NUMERIC = re.compile(r"[-+\[\]\d.,e% ]*")
+_IS_NEGATIVE = re.compile(r"-\d+(\.\d*)?(e[-+]?\d+)?")  # such as a published value, kept as printed
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -50,7 +51,7 @@ def csv_text(frame: pd.DataFrame) -> str:
 
     def guarded(cell: Any) -> Any:
         is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r"))
-        return "'" + cell if is_formula else cell
+        return "'" + cell if is_formula and not _IS_NEGATIVE.fullmatch(cell) else cell
 
     texts = {name: frame[name].map(guarded) for name in frame.select_dtypes(exclude="number")}
     safe = frame.assign(**texts).rename(columns=guarded)
