@@ -54,12 +54,13 @@ def follower_step() -> Lines:
         slope, marginal = coefficients(fused.data, N)
         arrays = other.ctypes.data, slope.ctypes.data, marginal.ctypes.data if spread else None
         demand, alphas = np.array([[10.0]]), np.full(count, alpha)
-        times = seconds(
-            partial(fused_steps, np.ones(1), y, demand, alphas, fused.data),
-            partial(in_c, N, count, *arrays, alpha, 1, 9),
-        )
+        ours = partial(fused_steps, np.ones(1), y, demand, alphas, fused.data)
+        theirs = partial(in_c, N, count, *arrays, alpha, 1, 9)
+        ours()
+        theirs()
         np.testing.assert_allclose(y, other, rtol=1e-6, atol=1e-12)
-        yield slower(f"1e8 follower updates, N = {N}, spread {spread}, against C", *times)
+        name = f"1e8 follower updates, N = {N}, spread {spread}, against C"
+        yield slower(name, *seconds(ours, theirs))
 
 
 def algorithm_5() -> Lines:

@@ -101,11 +101,13 @@ class Table:
             return " & ".join(signed) + r" \\"
 
         note = latex_text(self.note) if end >= len(self.cells) else ""
+        own = re.fullmatch(r"Table (\d+)\. (.*)", self.title)  # a title may bring its own number
+        numbering, title = (rf"\def\thetable{{{own[1]}}}", own[2]) if own else ("", self.title)
         return "\n".join(
             [
-                r"\begin{table}[htbp]",
+                r"\begin{table}[htbp]" + numbering,
                 r"\addtocounter{table}{-1}" * (start > 0) + r"\centering",
-                rf"\caption{{{latex_text(self.title)}{' (continued)' * (start > 0)}}}",
+                rf"\caption{{{latex_text(title)}{' (continued)' * (start > 0)}}}",
                 r"\footnotesize\setlength{\tabcolsep}{3pt}\smallskip",
                 r"\sbox0{\begin{tabular}{" + "".join("lr"[right] for right in self.numeric) + "}",
                 r"\toprule",
