@@ -3,7 +3,6 @@
 import itertools
 import subprocess
 import sys
-import time
 import timeit
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -58,7 +57,7 @@ def follower_step() -> Lines:
         theirs = partial(in_c, N, count, *arrays, alpha, 1, 9)
         ours()
         theirs()
-        np.testing.assert_allclose(y, other, rtol=1e-6, atol=1e-12)
+        np.testing.assert_allclose(y, other, rtol=1e-8)
         name = f"1e8 follower updates, N = {N}, spread {spread}, against C"
         yield slower(name, *seconds(ours, theirs))
 
@@ -81,17 +80,13 @@ def _race_to_gap(name: str, N: int, rival: Callable[[int], Any], runs: int) -> s
     problem = market(N=N)
     assert problem.optimum and problem.optimum.gap
     gap = problem.optimum.gap
-    if N == 10:
-        rival(0)  # loads its libraries
-    began = time.perf_counter()
     target = np.mean([gap(rival(seed)) for seed in range(runs)])
-    theirs = (time.perf_counter() - began) / runs
     budget = next(
         budget
         for budget in (2**power for power in range(3, 20))
         if np.mean([gap(solve(problem, budget=budget, rng=seed).x) for seed in range(20)]) <= target
     )
-    (ours,) = seconds(partial(solve, problem, budget=budget))
+    ours, theirs = seconds(partial(solve, problem, budget=budget), partial(rival, 0), repeat=5)
     return faster(
         f"auto to a gap of {target:.1e} ({budget} solves), N = {N}, against {name}", ours, theirs
     )
