@@ -90,7 +90,7 @@ class Task:
     def sample(self, size: int, quasi_random: bool = False) -> Array:
         """`size` equally likely scenarios, one a row; by default they are independent.
 
-        With `quasi_random` they are the even points that `auto` gets: scrambled Sobol points, and
+        With `quasi_random` they are scrambled Sobol points, and
         then their mirror images in the same order. A power of two is the most even size. The
         draws of a user's own sampler cannot be spread, and stay independent.
         """
