@@ -1,4 +1,4 @@
-"""All that release 1.0.0 offered is still there. `surface.json` is `surface()` of that release."""
+"""All that a release offered is still there. `surface-*.json` is `surface()` of that release."""
 
 import json
 import re
@@ -9,7 +9,11 @@ from tests.models import ROOT, python
 from tests.surface import surface
 
 FOLDER = ROOT / "tests/data/released"
-RELEASED = json.loads((FOLDER / "surface.json").read_text())
+
+
+@pytest.fixture(params=["1.0.0", "1.1.0"])
+def released(request):
+    return json.loads((FOLDER / f"surface-{request.param}.json").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -17,8 +21,8 @@ def today():
     return surface()
 
 
-def test_every_call_keeps_its_meaning(today):
-    for name, old in RELEASED["parameters"].items():
+def test_every_call_keeps_its_meaning(released, today):
+    for name, old in released["parameters"].items():
         new = today["parameters"][name]
         positional = [[p[0] for p in both if "POSITIONAL" in p[1]] for both in (old, new)]
         assert positional[1][: len(positional[0])] == positional[0], name
@@ -30,25 +34,25 @@ def test_every_call_keeps_its_meaning(today):
 
 
 @pytest.mark.parametrize("part", ["members", "flags"])
-def test_fields_and_flags_remain(today, part):
-    for name, old in RELEASED[part].items():
+def test_fields_and_flags_remain(released, today, part):
+    for name, old in released[part].items():
         assert set(old) <= set(today[part][name]), name
 
 
-def test_options_keep_their_defaults(today):
-    for method, old in RELEASED["options"].items():
+def test_options_keep_their_defaults(released, today):
+    for method, old in released["options"].items():
         assert old.items() <= today["options"][method].items(), method
 
 
-def test_suites_keep_their_members(today):
-    assert RELEASED["suites"].items() <= today["suites"].items()
+def test_suites_keep_their_members(released, today):
+    assert released["suites"].items() <= today["suites"].items()
 
 
-def test_workflow_targets_remain():
+def test_workflow_targets_remain(released):
     rules = python("-m", "snakemake", "--list-target-rules").stdout.split()
-    assert set(RELEASED["snakemake"]) <= set(rules)
+    assert set(released["snakemake"]) <= set(rules)
     targets = re.findall(r"^([\w./]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
-    assert set(RELEASED["make"]) <= set(targets)
+    assert set(released["make"]) <= set(targets)
 
 
 def test_a_program_written_against_the_release(tmp_path):
