@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.killing import kill_after_progress, stamps
 from tests.models import ROOT, python
-from tests.test_faults import kill_after_progress, stamps
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """Kills, damaged files, full disks and races."""
 
-import contextlib
 import json
 import os
 import random
@@ -14,6 +13,7 @@ import numpy as np
 import pytest
 
 import zsolbench as zb
+from tests.killing import kill_after_progress, stamps
 from tests.models import ROOT, python
 from zsolbench.benchmark import records
 from zsolbench.benchmark.supervisor import run_jobs
@@ -26,27 +26,6 @@ def slow(task):
 race = zb.compare("cournot", [slow, "auto"], runs=20, budget=300, rng=0, output=sys.argv[1])
 print(race.summary().drop(columns="seconds").to_csv())
 """
-
-
-def stamps(folder):
-    return {path: path.stat().st_mtime_ns for path in folder.rglob("[!.]*.json")}
-
-
-def kill_after_progress(command, folder, rng, cwd=ROOT):
-    """SIGKILL the process and its children at a random moment after one more record appears."""
-    before = len(stamps(folder))
-    process = subprocess.Popen(
-        [sys.executable, *map(str, command)],
-        cwd=cwd,
-        start_new_session=True,
-        stderr=subprocess.DEVNULL,
-    )
-    while len(stamps(folder)) == before and process.poll() is None:
-        time.sleep(0.01)
-    time.sleep(rng.uniform(0, 0.3))
-    with contextlib.suppress(ProcessLookupError):
-        os.killpg(process.pid, signal.SIGKILL)
-    return process.wait()
 
 
 def test_compare_survives_sigkill(tmp_path):

@@ -60,7 +60,7 @@ def digests(value):
 
 
 def test_every_edit_is_seen_and_another_process_agrees():
-    code = "from tests.test_fingerprint import digests; print(*digests(1))"
+    code = "from tests.compiling.test_fingerprint import digests; print(*digests(1))"
     elsewhere = python("-c", code).stdout.split()
     rows = list(zip(SOURCES, digests(1), elsewhere, digests(2), strict=True))
     assert [source for source, first, same, _ in rows if first != same] == []

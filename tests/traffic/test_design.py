@@ -85,7 +85,7 @@ def test_a_network_too_congested_for_the_tightest_gap_has_a_design():
 def test_ctrl_c_ends_a_long_assignment():
     program = """if True:
         import signal
-        from tests.test_traffic_design import grid, traffic
+        from tests.traffic.test_design import grid, traffic
         signal.signal(signal.SIGINT, signal.default_int_handler)
         network = grid(16, 1, 0)
         traffic.equilibrium(traffic.braess())
