@@ -12,8 +12,8 @@ from numpy.random import SeedSequence
 from experiments.measures.cells import Cell, Run
 from experiments.measures.solving import exact_gap
 from zsolbench.compiling.jit import Array
+from zsolbench.methods.baselines.saa_nlp.program import IPOPT_OPTIONS
 from zsolbench.methods.extras import require
-from zsolbench.methods.rivals.saa_nlp.program import IPOPT_OPTIONS
 
 _MEAN_SHOCK = 5.0
 _TIGHTEST = 1e-8

@@ -54,37 +54,41 @@ METHODS = {
         "GFM with Chen, Xu and Luo's recursive estimate",
     ),
     "saa-gradient": Entry(
-        "rivals.saa_gradient",
+        "baselines.saa_gradient",
         "saa_gradient",
         "SaaGradientOptions",
         "projected gradient on a sample",
     ),
     "saa-nlp": Entry(
-        "rivals.saa_nlp.method",
+        "baselines.saa_nlp.method",
         "saa_nlp",
         "SaaNlpOptions",
         "the sampled complementarity program, by IPOPT",
         handles_constraints=True,
     ),
     "scipy-cobyqa": Entry(
-        "rivals.cobyqa", "cobyqa", None, "SciPy's COBYQA on a sample", tries_constraints=True
+        "baselines.cobyqa", "cobyqa", None, "SciPy's COBYQA on a sample", tries_constraints=True
     ),
     "scipy-nelder-mead": Entry(
-        "rivals.nelder_mead", "nelder_mead", None, "SciPy's Nelder-Mead on a sample"
+        "baselines.nelder_mead", "nelder_mead", None, "SciPy's Nelder-Mead on a sample"
     ),
-    "spsa": Entry("rivals.spsa", "spsa", None, "Spall's simultaneous perturbation"),
-    "cma": Entry("rivals.cma_es", "cma_es", None, "CMA-ES with restarts, on a sample"),
+    "spsa": Entry("baselines.spsa", "spsa", None, "Spall's simultaneous perturbation"),
+    "cma": Entry("baselines.cma_es", "cma_es", None, "CMA-ES with restarts, on a sample"),
     "nomad": Entry(
-        "rivals.nomad", "nomad", None, "NOMAD's direct search on a sample", tries_constraints=True
+        "baselines.nomad",
+        "nomad",
+        None,
+        "NOMAD's direct search on a sample",
+        tries_constraints=True,
     ),
     "implicit-gradient": Entry(
-        "rivals.implicit_gradient",
+        "baselines.implicit_gradient",
         "implicit_gradient",
         None,
         "projected stochastic hypergradient descent",
     ),
     "scipy-quasi-newton": Entry(
-        "rivals.quasi_newton", "quasi_newton", None, "L-BFGS-B or SLSQP on a sample's gradients"
+        "baselines.quasi_newton", "quasi_newton", None, "L-BFGS-B or SLSQP on a sample's gradients"
     ),
 }
 

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import zsolbench as zb
 from tests.models import ROOT
-from zsolbench.methods.rivals.coordinates import Coordinates
-from zsolbench.methods.rivals.plan import Effort, even_batches, stages
+from zsolbench.methods.baselines.coordinates import Coordinates
+from zsolbench.methods.baselines.plan import Effort, even_batches, stages
 
 RIVALS = {
     "scipy-cobyqa": {},
@@ -162,7 +162,7 @@ def test_scaled_points_lie_in_the_set(region):
 
 
 def test_rivals_import_no_other_method_and_touch_nothing_private():
-    for path in (ROOT / "zsolbench/methods/rivals").glob("*.py"):
+    for path in (ROOT / "zsolbench/methods/baselines").glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom):
                 assert not node.module.startswith(

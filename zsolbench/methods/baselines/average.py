@@ -4,7 +4,7 @@ import numpy as np
 
 from zsolbench.compiling.failures import LEADER_DIVERGED, ModelError
 from zsolbench.compiling.jit import Array
-from zsolbench.methods.rivals.coordinates import Coordinates
+from zsolbench.methods.baselines.coordinates import Coordinates
 from zsolbench.methods.task import Task
 
 DIVERGED = 1e13  # widths from the start

@@ -3,8 +3,8 @@
 import numpy as np
 
 from zsolbench.compiling.jit import Array
-from zsolbench.methods.rivals.coordinates import Coordinates
-from zsolbench.methods.rivals.plan import even_batches, power_of_two, step_batch
+from zsolbench.methods.baselines.coordinates import Coordinates
+from zsolbench.methods.baselines.plan import even_batches, power_of_two, step_batch
 from zsolbench.methods.task import Task
 
 # Spall's guidelines of 1998: the decay of both gains, and the share of steps that damps the first.

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import optimize
 
-from zsolbench.methods.rivals.average import Average
-from zsolbench.methods.rivals.plan import Effort, Start, minimise
+from zsolbench.methods.baselines.average import Average
+from zsolbench.methods.baselines.plan import Effort, Start, minimise
 from zsolbench.methods.task import Task
 
 _MOST_VALUES_A_VARIABLE = 200  # SciPy's default; a simplex that has stalled is better rebuilt

@@ -8,12 +8,12 @@ from pydantic import PositiveFloat, PositiveInt
 from zsolbench.compiling import interrupts
 from zsolbench.compiling.jit import Array
 from zsolbench.implicit.objective import Implicit
+from zsolbench.methods.baselines.saa_gradient import PAPERS_SAMPLES
+from zsolbench.methods.baselines.saa_nlp.formulas import Formulas, formulas_of
+from zsolbench.methods.baselines.saa_nlp.program import Program
+from zsolbench.methods.baselines.saa_nlp.scenario import Units
 from zsolbench.methods.extras import require
 from zsolbench.methods.options import Options
-from zsolbench.methods.rivals.saa_gradient import PAPERS_SAMPLES
-from zsolbench.methods.rivals.saa_nlp.formulas import Formulas, formulas_of
-from zsolbench.methods.rivals.saa_nlp.program import Program
-from zsolbench.methods.rivals.saa_nlp.scenario import Units
 from zsolbench.methods.search import Outcome, Search, Status
 from zsolbench.scenarios.sources import Batch
 

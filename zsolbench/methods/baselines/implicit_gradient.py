@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from zsolbench.methods.rivals.coordinates import Coordinates
-from zsolbench.methods.rivals.plan import even_batches, step_batch
+from zsolbench.methods.baselines.coordinates import Coordinates
+from zsolbench.methods.baselines.plan import even_batches, step_batch
 from zsolbench.methods.task import Task
 
 _STEPS = 1000  # that the batch size is chosen to leave room for

@@ -8,10 +8,10 @@ from pydantic import PositiveFloat, PositiveInt
 from zsolbench.compiling.failures import LEADER_DIVERGED, OBJECTIVE_NOT_FINITE, ModelError
 from zsolbench.compiling.jit import Array
 from zsolbench.implicit.objective import BudgetSpent
+from zsolbench.methods.baselines.average import DIVERGED, Average
+from zsolbench.methods.baselines.coordinates import Coordinates
+from zsolbench.methods.baselines.plan import FIRST_RADIUS, Effort, Start, minimise
 from zsolbench.methods.options import Options
-from zsolbench.methods.rivals.average import DIVERGED, Average
-from zsolbench.methods.rivals.coordinates import Coordinates
-from zsolbench.methods.rivals.plan import FIRST_RADIUS, Effort, Start, minimise
 from zsolbench.methods.search import Outcome, Search, Status
 from zsolbench.methods.task import as_method
 

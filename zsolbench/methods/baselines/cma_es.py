@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
+from zsolbench.methods.baselines.average import Average
+from zsolbench.methods.baselines.plan import FIRST_RADIUS, Effort, Start, minimise
 from zsolbench.methods.extras import require
-from zsolbench.methods.rivals.average import Average
-from zsolbench.methods.rivals.plan import FIRST_RADIUS, Effort, Start, minimise
 from zsolbench.methods.task import Task
 
 _FIRST_DEVIATION = 0.25  # of each width, as the package advises

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from zsolbench.compiling.jit import Array
-from zsolbench.methods.rivals.average import Average, StageOver
-from zsolbench.methods.rivals.coordinates import Coordinates
+from zsolbench.methods.baselines.average import Average, StageOver
+from zsolbench.methods.baselines.coordinates import Coordinates
 from zsolbench.methods.task import Task
 
 FIRST_RADIUS = 0.1  # of each width: the tenth of the expected change that Powell advises

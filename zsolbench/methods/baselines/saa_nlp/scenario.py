@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zsolbench.compiling.jit import Array
-from zsolbench.methods.rivals.saa_nlp.formulas import Formulas, as_matrix
+from zsolbench.methods.baselines.saa_nlp.formulas import Formulas, as_matrix
 from zsolbench.sets.kinds import Set
 
 

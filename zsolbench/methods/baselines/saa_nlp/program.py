@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zsolbench.compiling.jit import Array, Indices
-from zsolbench.methods.rivals.saa_nlp.formulas import Formulas
-from zsolbench.methods.rivals.saa_nlp.scenario import Units, state_scenario
+from zsolbench.methods.baselines.saa_nlp.formulas import Formulas
+from zsolbench.methods.baselines.saa_nlp.scenario import Units, state_scenario
 from zsolbench.scenarios.sources import Batch
 from zsolbench.sets.kinds import Set
 from zsolbench.sets.region import NO_BOUND

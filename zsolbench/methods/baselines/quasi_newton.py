@@ -4,8 +4,8 @@ import numpy as np
 from scipy import optimize
 
 from zsolbench.compiling.jit import Array
-from zsolbench.methods.rivals.average import Average
-from zsolbench.methods.rivals.plan import Effort, Start, minimise
+from zsolbench.methods.baselines.average import Average
+from zsolbench.methods.baselines.plan import Effort, Start, minimise
 from zsolbench.methods.search import NotApplicableError
 from zsolbench.methods.task import Task
 from zsolbench.sets.kinds import Ball

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from zsolbench.methods.baselines.average import Average
+from zsolbench.methods.baselines.plan import Effort, Start, minimise
 from zsolbench.methods.extras import require
-from zsolbench.methods.rivals.average import Average
-from zsolbench.methods.rivals.plan import Effort, Start, minimise
 from zsolbench.methods.task import Task
 
 _SEEDS = 10_000  # NOMAD takes time in proportion to its seed
