@@ -22,7 +22,10 @@ SET_NOT_FINITE = 11
 CONSTRAINTS_NOT_FINITE = 12
 NEEDS_NEWTON = 13  # between kernels only: the matrix-free method cannot vouch for its answer
 
-# The model has no value at x. The other codes are faults of the model or of a method.
+# A solver gave up, which leaves open whether the followers have a response.
+SOLVER_FAILURES = (NOT_CONVERGED, PROJECTION_FAILED)
+
+# No value is to be had at x. The other codes are faults of the model or of a method.
 INFEASIBLE = frozenset(
     {
         EMPTY_SET,
@@ -66,3 +69,8 @@ class ModelError(ValueError):
         self.x = np.array(x)
         shown = np.array2string(self.x, precision=6, threshold=12, separator=", ")
         super().__init__(f"at x = {shown}, {_CAUSES[code]}")
+
+    @property
+    def is_solver_failure(self) -> bool:
+        """Whether a solver gave up, so that the followers may well have a response at `x`."""
+        return self.code in SOLVER_FAILURES

@@ -11,6 +11,7 @@ from zsolbench.compiling.failures import (
     OBJECTIVE_NOT_FINITE,
     OK,
     OUT_OF_SAMPLES,
+    SOLVER_FAILURES,
 )
 from zsolbench.compiling.jit import (
     BOOL,
@@ -38,6 +39,7 @@ class Report(NamedTuple):
     evaluations: int
     projections: int
     rescues: int
+    failed_solves: int
 
 
 @helper
@@ -57,7 +59,7 @@ def _score(model: Any, x: Array, z: Array, w: Array, sizes: tuple[int, ...], out
 
 
 @kernel(
-    numba.types.UniTuple(INT, 5)(
+    numba.types.UniTuple(INT, 6)(
         NATIVE, *[MATRIX] * 3, VECTOR, MATRIX, MATRIX, numba.types.UniTuple(INT, 3), INT, INT, BOOL,
         INT, FLOAT[:, :, ::1],
     )
@@ -76,7 +78,7 @@ def score_chains(
     strict: bool,
     allowance: int,
     outputs: Array,
-) -> tuple[int, int, int, int, int]:
+) -> tuple[int, ...]:
     """Fill the part of `outputs` that belongs to the chains `first` to `last`, and report.
 
     A chain is a run of points in one scenario, or one point of a single-stage problem. Each
@@ -98,7 +100,7 @@ def score_chains(
     response = np.zeros(starts.shape[1] - 1)
     z, stale, failure, failed_point, ends = borrowed(response), False, OK, 0, False
     followers.evaluations, followers.projections, followers.rescues = 0, 0, 0
-    followers.allowance = allowance
+    followers.allowance, failed_solves = allowance, 0
     for chain in range(first, last):
         scenario, begin = chain // chains, chain % chains * length
         seen = rows[scenario : scenario + 1] if followers.two_stage else lower_rows
@@ -109,6 +111,7 @@ def score_chains(
                 followers.step = start[-1]
             code = model.respond(followers, points[point], seen, weights, z[: sizes[0]])
             stale = code != OK
+            failed_solves += stale and code in SOLVER_FAILURES
             if point == 0 and scenario < len(kept):
                 assign(kept[scenario, :-1], start if stale else z)
                 kept[scenario, -1] = 0.0 if stale else followers.step
@@ -126,4 +129,5 @@ def score_chains(
             break
     followers.allowance = UNLIMITED
     keep_alive(response)
-    return failure, failed_point, followers.evaluations, followers.projections, followers.rescues
+    counts = followers.evaluations, followers.projections, followers.rescues, failed_solves
+    return (failure, failed_point, *counts)

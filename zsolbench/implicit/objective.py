@@ -8,7 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zsolbench.compiling.failures import OBJECTIVE_NOT_FINITE, OK, OUT_OF_SAMPLES, ModelError
+from zsolbench.compiling.failures import (
+    OBJECTIVE_NOT_FINITE,
+    OK,
+    OUT_OF_SAMPLES,
+    SOLVER_FAILURES,
+    ModelError,
+)
 from zsolbench.compiling.jit import NOTHING, Array
 from zsolbench.followers.native import UNLIMITED
 from zsolbench.followers.newton import solve_by_newton
@@ -41,6 +47,7 @@ class Work:
     lower_projections: int = 0
     lower_samples: int = 0
     gradients: int = 0  # each is also one of the solves
+    failed_solves: int = 0  # the solver gave up; a point that has no response is not counted
 
 
 class BudgetSpent(BaseException):
@@ -196,6 +203,8 @@ class Implicit:
         for report in reports:
             self.work.lower_samples += report.evaluations * samples_each
             self.work.lower_projections += report.projections
+            self.work.failed_solves += report.failed_solves
+        for report in reports:
             if report.code == OUT_OF_SAMPLES:
                 raise BudgetSpent
             if report.code != OK:
@@ -297,7 +306,8 @@ class Implicit:
                 own, into = Batch(rows[piece], weights[piece]), target[piece] if apart else target
                 code = rule.add(x, own, seen, responses[piece], mix, self.uses_newton, into)
                 if code != OK:
-                    self._account([Report(code, 0, 0, 0, 0)], x[None], 0, strict)
+                    report = Report(code, 0, 0, 0, 0, int(code in SOLVER_FAILURES))
+                    self._account([report], x[None], 0, strict)
                     return np.full(out.shape, np.nan)
         return out
 
