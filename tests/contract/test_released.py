@@ -3,12 +3,16 @@
 import json
 import re
 
+import numpy as np
 import pytest
 
+import zsolbench as zb
+from experiments.measures.solving import exact_gap
 from tests.models import ROOT, python
 from tests.surface import surface
 
 FOLDER = ROOT / "tests/data/released"
+RUNS = json.loads((FOLDER / "runs-1.1.0.json").read_text())
 
 
 @pytest.fixture(params=["1.0.0", "1.1.0"])
@@ -58,3 +62,18 @@ def test_workflow_targets_remain(released):
 def test_a_program_written_against_the_release(tmp_path):
     run = python(FOLDER / "program.py", tmp_path)
     assert run.returncode == 0, run.stderr
+
+
+@pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run['problem']} {run['method']}")
+def test_runs_repeat_those_of_the_release(run):
+    """An algorithm as printed gives the same point. A method that adapts may find a better one."""
+    problem = zb.problems.get(run["problem"], **run["parameters"])
+    result = zb.solve(problem, run["method"], budget=2000, rng=0, score=False, **run["options"])
+    if run["method"] in ("auto", "saa-gradient") or run["options"]:
+        new, old, first = (
+            exact_gap(problem, np.array(x)) for x in (result.x, run["x"], problem.start)
+        )
+        assert new <= 2 * abs(old) + 1e-4 * first
+    else:
+        assert result.nfev == run["nfev"]
+        np.testing.assert_allclose(result.x, run["x"], rtol=1e-6, atol=1e-9)
