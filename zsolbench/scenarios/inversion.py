@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from zsolbench.compiling.jit import Array
+from zsolbench.scenarios.base import MAX_OUTCOMES, Batch
 
 Quantiles = Callable[[Array], Array]
 
@@ -20,6 +21,7 @@ _COARSE_RESOLUTION = 1e-6  # where each value of the density is itself an integr
 _COSTLY_DENSITIES = {"studentized_range", "kstwo", "ksone"}
 _DRAWN = {"levy_stable"}  # its density is costly and its draws are cheap
 _MOST_ATOMS = 2**16
+_TAIL = 1e-12  # the mass that an enumeration leaves out at each end of the support
 _PROBES = np.array([0.01, 0.3, 0.5, 0.7, 0.99])
 
 
@@ -51,6 +53,42 @@ def has_formula(distribution: Any) -> bool:
 def _is_discrete(distribution: Any) -> bool:
     kinds = {kind.__name__ for kind in type(_family(distribution)).__mro__}
     return bool(kinds & {"rv_discrete", "DiscreteDistribution"})
+
+
+def _atoms(distribution: Any) -> Array | None:
+    """A column for each component, with the values that it may take; None if they are too many."""
+    low, high = map(np.atleast_1d, distribution.support())
+    if (listed := getattr(_family(distribution), "xk", None)) is not None:
+        return (listed - listed.min() + low)[:, None]
+    if not (high - low).max() < MAX_OUTCOMES:
+        # A window about the median, since SciPy may search a heavy tail for minutes.
+        median = np.atleast_1d(exact_quantiles(distribution)(0.5))
+        low, high = (
+            np.maximum(low, median - MAX_OUTCOMES // 2),
+            np.minimum(high, median + MAX_OUTCOMES // 2 - 1),
+        )
+    count = (high - low).max() + 1
+    return low + np.arange(count)[:, None] if count * low.size <= _MOST_ATOMS else None
+
+
+def outcomes(distribution: Any) -> list[Batch]:
+    """The values and probabilities of each component, if it is discrete with a small support."""
+    if not _is_discrete(distribution):
+        return []
+    with np.errstate(all="ignore"):
+        if not np.isfinite(exact_quantiles(distribution)(0.5)).all():
+            return []
+        if (atoms := _atoms(distribution)) is None:
+            return []
+        masses = distribution.pmf(atoms)
+    if not (masses.sum(axis=0) > 1 - _RESOLUTION).all():
+        return []
+    tails = np.minimum(masses.cumsum(axis=0), masses[::-1].cumsum(axis=0)[::-1])
+    is_kept = (masses > 0) & (tails > _TAIL)
+    return [
+        Batch(values[kept, None].astype(float), mass[kept] / mass[kept].sum(), exact=True)
+        for values, mass, kept in zip(atoms.T, masses.T, is_kept.T, strict=True)
+    ]
 
 
 def _look_up(atoms: Array, cumulative: Array, u: Array) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from zsolbench.compiling.jit import INT, MATRIX, VOID, Array, Indices, kernel
 
 MAX_DIMENSION = 21201  # the length of SciPy's table of direction numbers
+_MARGIN = 1e-9  # of an interval, which keeps a point off the cube's faces
 
 
 @functools.lru_cache(maxsize=16)
@@ -46,3 +47,30 @@ def scrambled_sobol(rng: np.random.Generator, size: int, dim: int) -> Array:
         levels = (size - 1).bit_length()
         _scramble(_cells(dim, levels), levels, rng.random((dim, 2**levels)), points)
     return points
+
+
+def power_of_two(limit: float) -> int:
+    """The largest power of two within `limit`, or 1. Sobol points are most even at these sizes."""
+    return 1 << (max(int(limit), 1).bit_length() - 1)
+
+
+def strata(points: Array) -> Indices:
+    """The rank of each coordinate along its axis."""
+    return points.argsort(axis=0).argsort(axis=0)
+
+
+def stratified_sobol(
+    rng: np.random.Generator, size: int, dim: int, antithetic: bool = False
+) -> Array:
+    """Sobol points with one in each of `size` equal intervals of every axis, at any size.
+
+    With `antithetic`, they and their mirror images have one in each of 2 `size` intervals.
+    """
+    points = scrambled_sobol(rng, size, dim)
+    if not antithetic and size == power_of_two(size):
+        return points
+    offsets = rng.uniform(_MARGIN, 1 - _MARGIN, points.shape)
+    if not antithetic:
+        return (strata(points) + offsets) / size
+    folded = (strata(np.minimum(points, 1 - points)) + offsets) / (2 * size)
+    return np.where(points < 0.5, folded, 1 - folded)

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from zsolbench.compiling.jit import Array
 from zsolbench.scenarios import inversion
-from zsolbench.scenarios.base import Batch, Scenarios
+from zsolbench.scenarios.base import Batch, Scenarios, enumerated
 from zsolbench.scenarios.observed import Observed
 
 
@@ -71,10 +71,12 @@ class Inverted(Scenarios):
     """A univariate distribution with scalar or vector parameters, through its quantiles."""
 
     quantiles: inversion.Quantiles
+    marginals: Sequence[Batch] = ()
 
     def __post_init__(self) -> None:
         self.dim = np.size(self.quantiles(np.array(0.5)))
         self.quantile(np.full((1, self.dim), 0.5))
+        self.whole = enumerated(self.marginals, self.dim)
 
     def quantile(self, u: Array) -> Array:
         return _checked(self.quantiles(u), len(u))
@@ -88,6 +90,8 @@ class Independent(Scenarios):
 
     def __post_init__(self) -> None:
         self.dim = sum(part.dim for part in self.parts)
+        self.marginals = [marginal for part in self.parts for marginal in part.marginals]
+        self.whole = enumerated(self.marginals, self.dim)
 
     @property
     def axes(self) -> int | None:
@@ -168,11 +172,13 @@ def _multivariate_draws(distribution: Any, rng: Generator, size: int) -> Array:
 
 def _univariate(distribution: Any) -> Scenarios:
     if inversion.has_formula(distribution):
-        return Inverted(inversion.exact_quantiles(distribution))
+        return Inverted(inversion.exact_quantiles(distribution), inversion.outcomes(distribution))
     if np.isnan(distribution.support()).any():
         raise ValueError("scenarios gave NaN or infinity; check the distribution's parameters")
     table = inversion.tabulated_quantiles(distribution)
-    return Inverted(table) if table else Sampler(functools.partial(_univariate_draws, distribution))
+    if table is None:
+        return Sampler(functools.partial(_univariate_draws, distribution))
+    return Inverted(table, inversion.outcomes(distribution))
 
 
 def _distribution(source: Any) -> Scenarios:

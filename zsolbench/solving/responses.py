@@ -52,8 +52,7 @@ def _drawn(source: Scenarios, rng: Generator) -> Batch:
     if isinstance(source, Observed):
         order = np.argsort(source.positions)
         return Batch(source.whole.rows[order], source.whole.weights[order])
-    batch = source.whole or source.batch(rng, _FRESH_SCENARIOS)
-    return Batch(batch.rows.copy(), batch.weights.copy())
+    return Batch.of(source.draws(rng, _FRESH_SCENARIOS if source.dim else 1))
 
 
 def _given(scenarios: Any, dim: int, rng: Generator) -> Batch:

@@ -8,7 +8,7 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from zsolbench.compiling.jit import Array
 from zsolbench.methods.options import unknown_name
-from zsolbench.scenarios.base import Scenarios
+from zsolbench.scenarios.base import Batch, Scenarios, enumerated
 
 
 def normal_rule(count: int = 361) -> tuple[Array, Array]:
@@ -114,6 +114,10 @@ class Noise(Scenarios):
 
     def __post_init__(self) -> None:
         self.dim = self.factors + self.normals
+        if isinstance(self.law, Discrete):
+            values, shares = self.law.rule()
+            self.marginals = [Batch(values[:, None], shares)] * self.factors
+            self.whole = enumerated(self.marginals, self.dim)
 
     @property
     def axes(self) -> int:
