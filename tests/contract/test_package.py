@@ -18,7 +18,16 @@ LAYERS = [
     "sets",
     "problem",
 ]
-LAYERS += ["followers", "implicit", "methods", "solving", "problems", "benchmark", "__init__"]
+LAYERS += [
+    "followers",
+    "implicit",
+    "sample_average",
+    "methods",
+    "solving",
+    "problems",
+    "benchmark",
+    "__init__",
+]
 LAYERS += ["traffic", "cli", "__main__"]
 PAGES = [
     page

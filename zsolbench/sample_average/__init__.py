@@ -1,0 +1,1 @@
+"""What all methods and the scoring share: scaling, batches, averages, differences and noise."""
