@@ -12,7 +12,7 @@ from zsolbench.compiling.jit import Array
 from zsolbench.implicit.objective import BudgetSpent
 from zsolbench.methods.options import Options, positive_count
 from zsolbench.methods.search import Method, NotApplicableError, Outcome, Search, Status
-from zsolbench.scenarios.sobol import scrambled_sobol
+from zsolbench.sample_average.batches import search_batch
 from zsolbench.scenarios.sources import Batch
 
 
@@ -77,7 +77,7 @@ class Task:
 
     @functools.cached_property
     def observed(self) -> tuple[Array, Array] | None:
-        """Every scenario, one a row, and weights that sum to 1; None unless they are a table."""
+        """Every scenario, one a row, and weights that sum to 1; None unless they can be listed."""
         whole = self._scenarios.whole
         if whole is None or not self.stochastic:
             return None
@@ -90,20 +90,24 @@ class Task:
     def sample(self, size: int, quasi_random: bool = False) -> Array:
         """`size` equally likely scenarios, one a row; by default they are independent.
 
-        With `quasi_random` they are scrambled Sobol points, and
-        then their mirror images in the same order. A power of two is the most even size. The
-        draws of a user's own sampler cannot be spread, and stay independent.
+        With `quasi_random` they are scrambled Sobol points, and then their antithetic partners in
+        the same order, stratified along every axis. A power of two is the best size. The draws
+        of a user's own sampler cannot be stratified, and stay independent.
         """
         size, rng = positive_count("size", size), self._scenario_rng
         if not quasi_random or not self.stochastic:
             return self._scenarios.sample(rng, size)
-        batch = self._scenarios.batch(rng, size, quasi_random=True, antithetic=True)
-        if not batch.exact:
-            return batch.rows
-        # A short table comes back whole, so its rows are repeated in step with their weights.
-        half = scrambled_sobol(rng, (size + 1) // 2, 1)[:, 0]
-        levels = np.concatenate([half, 1 - half])[:size]
-        return batch.rows[np.searchsorted(np.cumsum(batch.weights)[:-1], levels, side="right")]
+        return self._scenarios.draws(rng, size, quasi_random=True, antithetic=True)
+
+    def batch(self, size: int) -> tuple[Array, Array]:
+        """The batch that `auto` would minimise over: at most `size` scenarios, and their weights.
+
+        It is the whole distribution if that fits. Otherwise it is stratified and centred, and
+        equal scenarios are merged. Centring makes a small batch biased, so a method that averages
+        over many of them should use `sample`.
+        """
+        found = search_batch(self._scenarios, self._scenario_rng, positive_count("size", size))
+        return found.rows.copy(), found.weights.copy()
 
     def objective(
         self, x: ArrayLike, scenarios: ArrayLike, weights: ArrayLike | None = None

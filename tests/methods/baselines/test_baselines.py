@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import zsolbench as zb
 from tests.models import ROOT
-from zsolbench.methods.baselines.coordinates import Coordinates
 from zsolbench.methods.baselines.plan import Effort, even_batches, stages
+from zsolbench.sample_average.scaling import Coordinates
 
 RIVALS = {
     "scipy-cobyqa": {},

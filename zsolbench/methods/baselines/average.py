@@ -1,16 +1,17 @@
-"""The deterministic function that a rival minimises: the mean cost over one even batch."""
+"""The sample average as a baseline minimises it: it keeps the best point, and ends its stage."""
 
 import numpy as np
 
 from zsolbench.compiling.failures import LEADER_DIVERGED, ModelError
 from zsolbench.compiling.jit import Array
-from zsolbench.methods.baselines.coordinates import Coordinates
 from zsolbench.methods.task import Task
+from zsolbench.sample_average.average import SampleAverage
+from zsolbench.sample_average.scaling import DIVERGED, Coordinates
+from zsolbench.sample_average.start import defined_start
+from zsolbench.scenarios.base import Batch
 
-DIVERGED = 1e13  # widths from the start
 _INSIDE = 1e-9  # a point this near to the set, in widths, counts as in it
 _KEPT = 1e-7  # a constraint holds up to this share of the largest size that it was seen to have
-_MOST_UNDEFINED_STARTS = 1000  # without a given budget, the search for a start ends here
 
 
 class StageOver(BaseException):
@@ -30,17 +31,13 @@ class Average:
 
     def __init__(self, task: Task, coordinates: Coordinates, size: int, values: float) -> None:
         self.task, self.coordinates = task, coordinates
-        if task.observed and len(task.observed[0]) <= size:
-            self._rows, self._weights = task.observed
-        else:
-            self._rows = task.sample(size, quasi_random=True)
-            self._weights = np.full(size, 1 / size)
+        self._rows, self._weights = task.batch(size)
+        batch = Batch(self._rows, self._weights, exact=True)
+        self._average = SampleAverage(self._outputs, batch, coordinates.point)
         self._ends_at = task.spent + values * task.cost(len(self._rows))
         self.best, self.best_value = np.zeros(coordinates.dim), np.inf
         self.steepness = 0.0
-        self.constraints = self._best_constraints = self.constraint_sizes = np.zeros(
-            task.constraint_count
-        )
+        self.constraints = self.constraint_sizes = np.zeros(task.constraint_count)
         self._best_violation = np.inf
         self._worst_value = -np.inf
         self._hurries_from, self._seconds_kept = np.inf, 0.0
@@ -51,28 +48,30 @@ class Average:
         self._seconds_kept = seconds_left
 
     def begin_at(self, u: Array) -> None:
-        """Evaluate u, and if the model is undefined there, random points until one has a cost."""
-        self.value(u)
-        tries = 0
-        while self.best_value == np.inf:
-            tries += 1
-            if tries > _MOST_UNDEFINED_STARTS and not self.task.budget_given:
-                raise StageOver
-            self.value(self.coordinates.random(self.task.rng, u))
+        """Evaluate u, and if the model is undefined there, other points until one has a cost."""
+        space, rng = self.coordinates, self.task.rng
+
+        def is_defined(x: Array) -> bool:
+            return self.value(space.scaled(x)) < np.inf
+
+        is_lost = self.value(u) == np.inf
+        if is_lost and defined_start(is_defined, space.leader_set, space.point(u), rng) is None:
+            raise StageOver
+
+    def _outputs(self, xs: Array, batch: Batch) -> Array:
+        return np.array([self.task.outputs(x, batch.rows, batch.weights) for x in xs])
 
     def _means(self, u: Array) -> Array:
         is_late = self.task.seconds_left < self._seconds_kept
         if self.task.spent >= self._ends_at or (is_late and self.task.spent >= self._hurries_from):
             raise StageOver
-        x = self.coordinates.point(u)
         if np.abs(u).max(initial=0) > DIVERGED:
-            raise ModelError(LEADER_DIVERGED, x)
-        with np.errstate(invalid="ignore"):
-            return self._weights @ self.task.outputs(x, self._rows, self._weights)
+            raise ModelError(LEADER_DIVERGED, self.coordinates.point(u))
+        return self._average.mean(u)
 
     def _consider(self, u: Array, value: float, constraints: Array) -> None:
         """Less violation makes a point better, and then less cost."""
-        if not self.steepness and self.best_value < np.inf:
+        if not self.steepness and self.best_value < np.inf and (u != self.best).any():
             self.steepness = abs(value - self.best_value) / float(np.linalg.norm(u - self.best))
         self._worst_value = max(self._worst_value, value)
         self.constraint_sizes = np.maximum(self.constraint_sizes, np.abs(constraints))
@@ -81,7 +80,6 @@ class Average:
             return
         if np.abs(self.coordinates.project(u) - u).max(initial=0) <= _INSIDE:
             self.best, self.best_value, self._best_violation = u.copy(), value, violation
-            self._best_constraints = constraints
             self.task.recommend(self.task.leader_set.project(self.coordinates.point(u)))
 
     def value(self, u: Array) -> float:
@@ -89,9 +87,6 @@ class Average:
 
         It also sets `constraints`.
         """
-        if self.best_value < np.inf and (u == self.best).all():
-            self.constraints = self._best_constraints
-            return self.best_value
         if not np.isfinite(u).all() or not np.isfinite(means := self._means(u)).all():
             self.constraints = np.ones(self.task.constraint_count)
             return np.inf

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from zsolbench.methods.baselines.coordinates import Coordinates
 from zsolbench.methods.baselines.plan import even_batches, step_batch
 from zsolbench.methods.task import Task
+from zsolbench.sample_average.scaling import Coordinates
+from zsolbench.sample_average.start import other_starts
 
 _STEPS = 1000  # that the batch size is chosen to leave room for
 _REACH = 0.25  # of each width: the first step, and so AdaGrad's guess of the distance to go
@@ -21,12 +22,17 @@ def implicit_gradient(task: Task) -> None:
     """
     space = Coordinates(task.leader_set, task.x0, task.polyhedral)
     u, squares, average = np.zeros((3, space.dim))
-    defined, steps = None, 0
+    defined, steps, starts = None, 0, other_starts(task.leader_set, task.x0, task.rng)
     for rows, weights in even_batches(task, step_batch(task, _STEPS)):
         gradients = task.gradient(space.point(u), rows, weights)
         slope = space.slope(np.average(gradients, axis=0, weights=weights))
         if not np.isfinite(slope).all():
-            u = space.random(task.rng, u) if defined is None else (u + defined) / 2
+            if defined is not None:
+                u = (u + defined) / 2
+            elif (x := next(starts, None)) is not None:
+                u = space.scaled(x)
+            else:
+                return
             continue
         squares = squares + (slope**2 if space.is_box else np.mean(slope**2))
         step = np.divide(_REACH * slope, np.sqrt(squares), out=0 * slope, where=squares > 0)

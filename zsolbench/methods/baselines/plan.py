@@ -13,8 +13,9 @@ import numpy as np
 
 from zsolbench.compiling.jit import Array
 from zsolbench.methods.baselines.average import Average, StageOver
-from zsolbench.methods.baselines.coordinates import Coordinates
 from zsolbench.methods.task import Task
+from zsolbench.sample_average.scaling import Coordinates
+from zsolbench.scenarios.sobol import power_of_two
 
 FIRST_RADIUS = 0.1  # of each width: the tenth of the expected change that Powell advises
 _COARSE, _FINE = 1e-3, 1e-9  # the radii at which a rough descent and a last one end
@@ -47,11 +48,6 @@ class Effort(NamedTuple):
 class Stage(NamedTuple):
     size: int  # of the batch
     values: float  # that may be spent on it
-
-
-def power_of_two(size: float) -> int:
-    """The largest power of two within `size`, or 1."""
-    return 1 << (max(int(size), 1).bit_length() - 1)
 
 
 def largest_batch(task: Task) -> int:

@@ -8,12 +8,13 @@ from pydantic import PositiveFloat, PositiveInt
 from zsolbench.compiling.failures import LEADER_DIVERGED, OBJECTIVE_NOT_FINITE, ModelError
 from zsolbench.compiling.jit import Array
 from zsolbench.implicit.objective import BudgetSpent
-from zsolbench.methods.baselines.average import DIVERGED, Average
-from zsolbench.methods.baselines.coordinates import Coordinates
+from zsolbench.methods.baselines.average import Average
 from zsolbench.methods.baselines.plan import FIRST_RADIUS, Effort, Start, minimise
 from zsolbench.methods.options import Options
 from zsolbench.methods.search import Outcome, Search, Status
 from zsolbench.methods.task import as_method
+from zsolbench.sample_average.differences import axis_gradient
+from zsolbench.sample_average.scaling import DIVERGED, Coordinates
 
 PAPERS_SAMPLES = 1000
 _PROBE = 1e-6  # of each width
@@ -41,17 +42,15 @@ def _differences(
     probe: Callable[[Array], float], space: Coordinates, u: Array, value: float
 ) -> Array:
     """Central differences; one-sided at a bound, or where the model is undefined."""
-    gradient = np.zeros(space.dim)
-    for axis in range(space.dim):
-        ends = []
-        for sign in (1, -1):
-            moved = u.copy()
-            moved[axis] = np.clip(u[axis] + sign * _PROBE, space.lower[axis], space.upper[axis])
-            found = probe(moved) if abs(moved[axis] - u[axis]) > _PROBE / 100 else np.nan
-            ends.append((moved[axis], found) if np.isfinite(found) else (u[axis], value))
-        (right, up), (left, down) = ends
-        gradient[axis] = (up - down) / (right - left) if right > left else 0.0
-    return gradient
+
+    def values(us: Array) -> Array:
+        found = np.array([probe(row) for row in us])
+        return np.where(np.isfinite(found), found, np.nan)
+
+    def clip(us: Array) -> Array:
+        return us.clip(space.lower, space.upper)
+
+    return axis_gradient(values, clip, u, np.array(value), np.full(u.size, _PROBE), central=True)
 
 
 def _iterates(

@@ -3,9 +3,11 @@
 import numpy as np
 
 from zsolbench.compiling.jit import Array
-from zsolbench.methods.baselines.coordinates import Coordinates
-from zsolbench.methods.baselines.plan import even_batches, power_of_two, step_batch
+from zsolbench.methods.baselines.plan import even_batches, step_batch
 from zsolbench.methods.task import Task
+from zsolbench.sample_average.scaling import Coordinates
+from zsolbench.sample_average.start import defined_start
+from zsolbench.scenarios.sobol import power_of_two
 
 # Spall's guidelines of 1998: the decay of both gains, and the share of steps that damps the first.
 _STEP_DECAY, _PROBE_DECAY, _STABILITY = 0.602, 0.101, 0.1
@@ -61,12 +63,16 @@ class _Walk:
 def spsa(task: Task) -> None:
     """SPSA with Spall's gains. Three short runs try first moves, and the best one goes on."""
     walk = _Walk(task)
-    space, start = walk.space, np.zeros(walk.space.dim)
+    space = walk.space
     task.recommend(task.x0)
-    while not np.isfinite(walk.gradient(start, 0)).all():
-        start = space.random(task.rng, start)
-    if space.dim == 0:
+
+    def is_defined(x: Array) -> bool:
+        return bool(np.isfinite(walk.gradient(space.scaled(x), 0)).all())
+
+    x = defined_start(is_defined, task.leader_set, task.x0, task.rng)
+    if x is None or space.dim == 0:
         return
+    start = space.scaled(x)
     probes = min(_GAIN_PROBES, 1 + walk.steps // 20)
     typical = np.mean(
         [np.abs(np.nan_to_num(walk.gradient(start, 0), posinf=0, neginf=0)) for _ in range(probes)]

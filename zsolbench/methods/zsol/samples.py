@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from zsolbench.compiling.jit import Array
 from zsolbench.scenarios.philox import NormalRows, SphereRows, UniformRows
-from zsolbench.scenarios.sobol import scrambled_sobol
+from zsolbench.scenarios.sobol import power_of_two
 from zsolbench.scenarios.sources import Scenarios, Uniform
 from zsolbench.scenarios.streams import Rows, Streams
 
@@ -65,11 +65,7 @@ def even_sources(streams: Streams, scenarios: Scenarios, scale: Array, gaussian:
         return unit * scale
 
     def repeated(rng: Generator, size: int) -> Array:
-        count = 2 ** (max(size // frame, 1).bit_length() - 1)
-        if scenarios.axes is None:
-            return np.repeat(scenarios.sample(rng, count), frame, axis=0)
-        rows = scenarios.quantile(scrambled_sobol(rng, count, scenarios.axes))
-        return np.repeat(rows, frame, axis=0)
+        return np.repeat(scenarios.draws(rng, power_of_two(size // frame)), frame, axis=0)
 
     return Sources(
         Rows(directions, streams.generator("directions"), dim),

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from zsolbench.compiling.failures import LEADER_DIVERGED, ModelError
 from zsolbench.compiling.jit import Array, Indices
+from zsolbench.sample_average import scaling
+from zsolbench.sample_average.differences import projected_stencil
 from zsolbench.sets.kinds import Set
 
 Costs = Callable[[Array], Array]  # the mean cost of each row, or NaN where it is undefined
@@ -30,24 +32,21 @@ class Units(NamedTuple):
 
 def _widths(leader_set: Set, x: Array) -> tuple[Array, NDArray[np.bool_]]:
     """A size for each variable, and whether the set gave it."""
-    lower, upper = leader_set.bounds
-    is_bounded = np.isfinite(upper - lower)
-    widths = np.where(is_bounded, upper - lower, np.maximum(np.abs(x), 1.0))
-    return np.where(widths > 0, widths, widths[widths > 0].min(initial=1.0)), is_bounded
+    (lower, upper), found = leader_set.bounds, scaling.widths(leader_set, x)
+    return np.where(found > 0, found, found[found > 0].min(initial=1.0)), found == upper - lower
 
 
 def _look(
     costs: Costs, leader_set: Set, x: Array, axes: Indices, reach: Array
 ) -> tuple[Array, Array]:
     """Costs at two more points on each axis, with their offsets in units of `reach`."""
-    lower, upper = leader_set.bounds
-    offsets = np.tile([1.0, -1.0], (axes.size, 1))
-    offsets[(x - reach < lower)[axes]] = 1.0, 2.0
-    offsets[(x + reach > upper)[axes]] = -1.0, -2.0
-    points = np.tile(x, (axes.size, 2, 1))
-    points[np.arange(axes.size), :, axes] += offsets * reach[axes, None]
-    inside = np.array([leader_set.project(point) for point in points.reshape(-1, x.size)])
-    return costs(inside).reshape(-1, 2), offsets
+    moves = np.zeros((axes.size, x.size))
+    moves[np.arange(axes.size), axes] = reach[axes]
+    _, moves, second = projected_stencil(scaling.projection(leader_set), x, moves)
+    shares = np.column_stack([np.ones(axes.size), second])
+    points = x + shares[:, :, None] * moves[:, None]
+    signs = np.where(moves[np.arange(axes.size), axes] < 0, -1.0, 1.0)
+    return costs(points.reshape(-1, x.size)).reshape(-1, 2), signs[:, None] * shares
 
 
 def _units(widths: Array, axes: Indices, slopes: Array, curvatures: Array, cost: float) -> Units:

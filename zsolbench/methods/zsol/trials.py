@@ -1,6 +1,7 @@
 """Short runs of a method, ranked by their cost in one fixed batch of scenarios."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,6 +14,9 @@ from zsolbench.methods.zsol.ledger import counts_of
 from zsolbench.methods.zsol.plan import Plan, Tuning
 from zsolbench.methods.zsol.runner import Aids, Run
 from zsolbench.methods.zsol.survey import Units, survey
+from zsolbench.sample_average.average import SampleAverage, outputs_of
+from zsolbench.sample_average.start import other_starts
+from zsolbench.scenarios.sobol import power_of_two
 from zsolbench.scenarios.streams import Streams
 
 _SHARE = 0.25  # the most of a budget that the pilot takes, and of the pilot that the survey takes
@@ -23,7 +27,7 @@ _RANKING_SHARE = 1 / 3  # of a trial's solves
 _SURVEY_SCENARIOS = 4
 _SINGLE_STAGE_SCENARIOS = 256  # to rank on, and for followers that have no exact response
 _MAPPINGS_A_PILOT = 2000  # about as many means of the mapping as ranking and surveying take
-_STARTS = 32  # random points to try, if the model is undefined at the start
+_STARTS = 64  # other points to try, if the model is undefined at the start
 
 
 class Setting(NamedTuple):
@@ -56,7 +60,7 @@ class Trials:
         size = _RANKING_SHARE * each
         if not search.model.two_stage:
             size = np.clip(samples / _MAPPINGS_A_PILOT, 2, _SINGLE_STAGE_SCENARIOS)
-        self._batch = search.model.scenarios.batch(self._rng, 2 ** int(np.log2(size)))
+        self._batch = search.model.scenarios.batch(self._rng, power_of_two(size))
         self.implicit = search.implicit(budget=budget)
         self.ranking_solves = self.implicit.cost(len(self._batch.rows))
         self._run_solves = each - self.ranking_solves
@@ -90,16 +94,14 @@ class Trials:
             search.extend_history(np.array([[0, *counts_of(search), search.seconds, *point.x]]))
 
     def find_start(self) -> Point:
-        """The search's start if the model is defined there, or else a random point that is."""
+        """The search's start if the model is defined there, or else another point that is."""
         start, leader_set = self.search.x, self.search.model.leader_set
         self.best = self.rank(start)
-        lower, upper = leader_set.bounds
-        spread = np.maximum(np.abs(start), 1.0)
-        lower = np.where(np.isfinite(lower), lower, start - spread)
-        upper = np.where(np.isfinite(upper), upper, start + spread)
-        for _ in range(_STARTS):
-            if self.best.costs is None and self._affords(self.ranking_solves):
-                self._keep_if_best(self.rank(leader_set.project(self._rng.uniform(lower, upper))))
+        others = itertools.islice(other_starts(leader_set, start, self._rng), _STARTS)
+        while self.best.costs is None and self._affords(self.ranking_solves):
+            if (x := next(others, None)) is None:
+                break
+            self._keep_if_best(self.rank(x))
         if self.best.costs is None:
             self.implicit.values(start[None], self._batch)  # raises an error that names the cause
         return self.best
@@ -109,8 +111,10 @@ class Trials:
         if model.two_stage and len(few.rows) > _SURVEY_SCENARIOS:
             few = model.scenarios.batch(self._rng, _SURVEY_SCENARIOS)
 
+        average = SampleAverage(outputs_of(self.implicit), few)
+
         def costs(points: Array) -> Array:
-            return self.implicit.values(points, few, strict=False) @ few.weights
+            return average.means(points)[:, 0]
 
         points = int(_SHARE * self._allowance) // self.implicit.cost(len(few.rows))
         cost = np.nan if ranked is None else ranked @ self._batch.weights
