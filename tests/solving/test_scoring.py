@@ -16,7 +16,7 @@ from zsolbench.cli import main
 from zsolbench.methods.search import NotApplicableError
 from zsolbench.methods.task import as_method
 from zsolbench.solving import solve as solving
-from zsolbench.solving.stationarity import goldstein_measure
+from zsolbench.solving.stationarity import shortest_gradient
 
 FREE = zb.Box(-np.inf, np.inf)
 
@@ -134,7 +134,9 @@ def test_stationarity_at_kinks_and_on_boundaries(function, leader_set, x, measur
 def test_goldsteins_measure_of_a_tilted_norm_is_the_soft_threshold(tilt):
     tilt = np.array(tilt)
     truth, box = np.linalg.norm(np.maximum(np.abs(tilt) - 1, 0)), zb.Box(-np.ones(tilt.size), 1)
-    found = goldstein_measure(lambda z: (np.sign(z) + tilt)[None], box, 0 * tilt, 100)
+    ones = np.ones(tilt.size)
+    slopes = lambda z: (np.sign(z) + tilt)[None]  # noqa: E731
+    found = np.linalg.norm(shortest_gradient(slopes, box, 0 * tilt, 1e-4 * ones, ones, 100)[0])
     assert truth - 1e-9 <= found <= truth + 0.2
 
 

@@ -11,6 +11,8 @@ from zsolbench.compiling.jit import Array
 from zsolbench.implicit.model import Model, compile_problem
 from zsolbench.implicit.objective import Implicit
 from zsolbench.problem import Problem
+from zsolbench.sample_average.batches import independent_batches
+from zsolbench.scenarios.base import Batch
 from zsolbench.scenarios.streams import Streams
 from zsolbench.solving.evaluation import repeated_means
 
@@ -74,13 +76,11 @@ def violations(problem: Problem, xs: Array, seed: SeedSequence) -> tuple[float, 
     """
     model = compile_problem(problem, problem.start)
     implicit, rng = Implicit(model), Streams(seed).generator("scoring")
-    whole = model.scenarios.batch(rng, _SAMPLES)
-    size = _SAMPLES // _CONSTRAINT_BATCHES
-    batches = (
-        [whole]
-        if whole.exact
-        else [model.scenarios.batch(rng, size) for _ in range(_CONSTRAINT_BATCHES)]
-    )
+    batches = [model.scenarios.batch(rng, _SAMPLES)]
+    if not batches[0].exact:
+        count = _CONSTRAINT_BATCHES
+        rows = independent_batches(model.scenarios, rng, count, _SAMPLES // count)
+        batches = [Batch.of(part) for part in np.split(rows, count)]
     repeats = np.array(
         [batch.weights @ implicit.outputs(xs, batch, strict=False)[:, :, 1:] for batch in batches]
     )

@@ -7,7 +7,8 @@ import numpy as np
 from zsolbench.compiling.jit import Array
 from zsolbench.implicit.model import Model
 from zsolbench.implicit.objective import Implicit
-from zsolbench.sets.kinds import Set
+from zsolbench.sample_average.average import SampleAverage, outputs_of
+from zsolbench.sample_average.scaling import projection, sizes
 from zsolbench.solving.sampling import Estimates
 
 _STANDARD_ERRORS = 3.0  # a point on the boundary fails this test about once in 500 times
@@ -53,19 +54,12 @@ class Feasibility(NamedTuple):
         return text
 
 
-def coordinate_sizes(leader_set: Set, x: Array) -> Array:
-    """What counts as a large move of each coordinate: max(|x|, 1), or the set's width if less."""
-    lower, upper = leader_set.bounds
-    sizes = np.maximum(np.abs(x), 1.0)
-    return np.where(upper > lower, np.minimum(sizes, upper - lower), sizes)
-
-
 def _slopes(model: Model, x: Array) -> Array:
     rng, leader_set = np.random.default_rng(0), model.leader_set
-    moves = _PROBE * coordinate_sizes(leader_set, x) * rng.standard_normal((_DIRECTIONS, x.size))
-    points = np.array([x, *(leader_set.project(x + move) for move in (*moves, *-moves))])
-    batch = model.scenarios.batch(rng, _SCENARIOS)
-    means = batch.weights @ Implicit(model).outputs(points, batch, strict=False)[:, :, 1:]
+    moves = _PROBE * sizes(leader_set, x, least=1) * rng.standard_normal((_DIRECTIONS, x.size))
+    points = np.vstack([x, projection(leader_set)(x + np.vstack([moves, -moves]))])
+    average = SampleAverage(outputs_of(Implicit(model)), model.scenarios.batch(rng, _SCENARIOS))
+    means = average.means(points)[:, 1:]
     changes = np.nan_to_num(np.abs(means[1:] - means[0]), nan=0.0, posinf=0.0)
     return changes.max(axis=0) / _PROBE
 

@@ -10,8 +10,9 @@ from zsolbench.compiling.failures import OBJECTIVE_NOT_FINITE, ModelError
 from zsolbench.compiling.jit import Array, Indices
 from zsolbench.implicit.model import Model
 from zsolbench.implicit.objective import Implicit
-from zsolbench.scenarios.sobol import scrambled_sobol
-from zsolbench.scenarios.sources import Batch, Scenarios
+from zsolbench.sample_average.batches import independent_batches
+from zsolbench.scenarios.sobol import power_of_two
+from zsolbench.scenarios.sources import Batch
 
 REPEATS = 64
 _SAMPLES = 4096
@@ -107,16 +108,6 @@ def _by_repeat(outputs: Array, repeats: int) -> Array:
     return outputs.reshape(len(outputs), repeats, -1, outputs.shape[-1]).mean(axis=2)
 
 
-def _independent_batches(
-    scenarios: Scenarios, rng: Generator, count: int, size: int, quasi_random: bool
-) -> Array:
-    """`count` batches, one below another. SciPy's quantiles cost more by the call than the row."""
-    if scenarios.axes is None or not quasi_random:
-        return np.vstack([scenarios.batch(rng, size, quasi_random).rows for _ in range(count)])
-    cubes = [scrambled_sobol(rng, size, scenarios.axes) for _ in range(count)]
-    return scenarios.quantile(np.vstack(cubes))
-
-
 def _from_many_rows(
     implicit: Implicit, xs: Array, rng: Generator, repeats: int, size: int, quasi_random: bool
 ) -> Estimates:
@@ -171,7 +162,7 @@ def estimate(
     `spent` is the follower solves of a search, which show how many observed rows are affordable.
     """
     implicit, scenarios = Implicit(model, workers=workers), model.scenarios
-    size = 1 << (max((samples or default_samples(model)) // repeats, 1).bit_length() - 1)
+    size = power_of_two((samples or default_samples(model)) // repeats)
 
     whole = scenarios.whole
     if whole and len(whole.rows) <= max(_rows_worth_taking(model, samples, spent), repeats * size):
@@ -180,11 +171,11 @@ def estimate(
     elif whole:
         found = _from_many_rows(implicit, xs, rng, repeats, size, quasi_random)
     elif implicit.sampled:
-        rows = _independent_batches(scenarios, rng, 2 * repeats, size, quasi_random)
+        rows = independent_batches(scenarios, rng, 2 * repeats, size, quasi_random)
         batches = [Batch.of(part) for part in np.split(rows, 2 * repeats)]
         found = _with_sampled_lower_level(implicit, xs, batches[::2], batches[1::2])
     else:
-        batch = Batch.of(_independent_batches(scenarios, rng, repeats, size, quasi_random))
+        batch = Batch.of(independent_batches(scenarios, rng, repeats, size, quasi_random))
         outputs = implicit.outputs(xs, batch)
         found = _estimates(_by_repeat(outputs, repeats), outputs, batch.weights)
     is_defined = np.isfinite(found.means).all(axis=(1, 2))

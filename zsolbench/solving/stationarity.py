@@ -18,20 +18,24 @@ import numpy as np
 from zsolbench.compiling.jit import Array
 from zsolbench.implicit.model import Model
 from zsolbench.implicit.objective import Implicit
+from zsolbench.sample_average.average import SampleAverage, outputs_of
+from zsolbench.sample_average.differences import axis_gradient
+from zsolbench.sample_average.scaling import projection, sizes
+from zsolbench.scenarios.sobol import power_of_two
 from zsolbench.scenarios.sources import Batch
 from zsolbench.sets.kinds import Set
-from zsolbench.solving.feasibility import Feasibility, coordinate_sizes
+from zsolbench.solving.feasibility import Feasibility
 
 RADIUS = 1e-4  # of the ball, relative to each coordinate's size
 _STEP = 1e-6  # of a difference: far inside the ball, and far above the followers' error
 _JITTER = 0.1  # of the radius, which keeps a sample off the kink that x itself may lie on
 _DIFFERENCES_UP_TO = 8  # variables, for which tracing the model would cost more
-_MOST_VARIABLES_FOR_DIFFERENCES = 1000
-_MOST_GRADIENTS = 100
-_MOST_NUMBERS = 2**21  # in all the gradients together, which bounds the least squares
-_FEWEST_GRADIENTS = 2
-_FEWEST_SCENARIOS, _MOST_SCENARIOS = 16, 4096
-_NORMALS_A_GRADIENT = 8
+_MAX_VARIABLES_FOR_DIFFERENCES = 1000
+_MAX_GRADIENTS = 100
+_MAX_NUMBERS = 2**21  # in all the gradients together, which bounds the least squares
+_MIN_GRADIENTS = 2
+_MIN_SCENARIOS, _MAX_SCENARIOS = 16, 4096
+_NORMALS_PER_GRADIENT = 8
 _SETTLED = 0.99  # a new vector that keeps this share of the slope will not shorten the least one
 _NEGLIGIBLE = 1e-9  # relative to the gradients
 
@@ -81,33 +85,42 @@ def _to_edge(direction: Array, radii: Array) -> Array:
     return direction / np.linalg.norm(direction / radii)
 
 
-def _shortest_with_normals(hull: Hull, leader_set: Set, x: Array, radii: Array) -> Array:
+def _shortest_with_normals(
+    hull: Hull, leader_set: Set, x: Array, radii: Array, units: Array
+) -> Array:
     """A step against the gradient, less its projection, is the normal that opposes it best."""
     vector, normal = hull.shortest()
-    for _ in range(_NORMALS_A_GRADIENT):
+    for _ in range(_NORMALS_PER_GRADIENT):
         length = np.linalg.norm(vector)
         if length <= _NEGLIGIBLE * hull.scale:
             break
-        step = _to_edge(normal - vector, radii)
+        step = _to_edge(units * (normal - vector), radii)
         outward = x + step - leader_set.project(x + step)
-        if np.linalg.norm(outward) <= _STEP * np.linalg.norm(step):
+        if np.linalg.norm(outward / radii) <= _STEP:
             break
-        hull.normals.append(outward / np.linalg.norm(outward))
+        hull.normals.append(units * outward / np.linalg.norm(units * outward))
         vector, normal = hull.shortest()
         if np.linalg.norm(vector) > _SETTLED * length:
             break
     return vector
 
 
-def goldstein_measure(jacobian: Jacobian, leader_set: Set, x: Array, most: int) -> float:
-    """The measure from at most `most` gradients, or NaN if the first is undefined.
+def shortest_gradient(
+    jacobian: Jacobian, leader_set: Set, x: Array, radii: Array, units: Array, most: int
+) -> tuple[Array, Hull]:
+    """The shortest vector from at most `most` gradients, and the set that they span.
+
+    The ball has these `radii`, and gradients are taken with respect to x / `units`. The vector is
+    NaN if the first gradient is undefined.
 
     >>> from zsolbench import Box
-    >>> slope_of_abs = lambda z: np.sign(z)[None]
-    >>> [round(goldstein_measure(slope_of_abs, Box(-1, 1), np.array([x]), 9), 9) for x in (0, 0.5)]
-    [0.0, 1.0]
+    >>> slope_of_abs, one = lambda z: np.sign(z)[None], np.ones(1)
+    >>> for x in (0.0, 0.5):
+    ...     print(shortest_gradient(slope_of_abs, Box(-1, 1), x * one, one / 9, one, 9)[0].round(9))
+    [0.]
+    [1.]
     """
-    rng, radii = np.random.default_rng(0), RADIUS * coordinate_sizes(leader_set, x)
+    rng = np.random.default_rng(0)
     hull, vector, step = Hull(), np.full(x.size, np.nan), np.zeros(x.size)
     for _ in range(most):
         jitter = _JITTER * _to_edge(radii * rng.standard_normal(x.size), radii)
@@ -116,44 +129,36 @@ def goldstein_measure(jacobian: Jacobian, leader_set: Set, x: Array, most: int) 
             found = jacobian(leader_set.project(x - jitter))
         if not np.isfinite(found).all():
             break
-        hull.add(found)
-        before, vector = np.linalg.norm(vector), _shortest_with_normals(hull, leader_set, x, radii)
+        hull.add(found * units)
+        before = np.linalg.norm(vector)
+        vector = _shortest_with_normals(hull, leader_set, x, radii, units)
         length = np.linalg.norm(vector)
         if length <= _NEGLIGIBLE * hull.scale:
-            return 0.0
-        if length >= (1 - _NEGLIGIBLE) * before:
+            return 0 * x, hull
+        change = np.linalg.norm(hull.gradients[-1] - hull.gradients[0])
+        is_smooth = len(hull.gradients) > 1 and change <= (1 - _SETTLED) * length
+        if is_smooth or length >= (1 - _NEGLIGIBLE) * before:
             break
-        is_smooth = np.linalg.norm(found[0] - hull.gradients[0]) <= (1 - _SETTLED) * length
-        if is_smooth and len(hull.gradients) > 1:
-            break
-        step = _to_edge(-vector, radii)
-    return float(np.linalg.norm(vector))
+        step = _to_edge(-units * vector, radii)
+    return vector, hull
 
 
-def _by_differences(implicit: Implicit, batch: Batch, outputs: list[int]) -> Jacobian:
-    """Forward differences within the leader's set. They see no slope across its equalities."""
-    leader_set = implicit.model.leader_set
+def by_differences(
+    average: SampleAverage, leader_set: Set, steps: Array, outputs: list[int]
+) -> Jacobian:
+    """Forward differences of these outputs, within the set."""
 
     def jacobian(z: Array) -> Array:
-        steps, (lower, upper) = _STEP * coordinate_sizes(leader_set, z), leader_set.bounds
-        moves = np.diag(np.where(upper - z >= z - lower, steps, -steps))
-        if leader_set.pieces.is_box:
-            points = np.clip(z + moves, lower, upper)
-        else:
-            pairs = [[leader_set.project(z + sign * move) for sign in (1, -1)] for move in moves]
-            points = np.array([max(pair, key=lambda p: np.abs(p - z).sum()) for pair in pairs])
-        means = batch.weights @ implicit.outputs(np.vstack([z, points]), batch, strict=False)
-        changes, moved = means[1:, outputs] - means[0, outputs], (points - z) / steps
-        if leader_set.pieces.is_box or not np.isfinite(changes).all():
-            return changes.T / (np.where(moved.diagonal(), moved.diagonal(), np.inf) * steps)
-        return np.linalg.lstsq(moved, changes, rcond=RADIUS)[0].T / steps
+        if np.isnan(here := average.mean(z)).any():
+            return np.full((len(outputs), z.size), np.nan)
+        return axis_gradient(average.means, projection(leader_set), z, here, steps).T[outputs]
 
     return jacobian
 
 
-def _by_adjoints(implicit: Implicit, batch: Batch, outputs: list[int]) -> Jacobian:
-    count = 1 + implicit.model.constraint_count
-    mixes = [(np.arange(count) == output).astype(np.float64) for output in outputs]
+def by_adjoints(implicit: Implicit, batch: Batch, outputs: list[int]) -> Jacobian:
+    """The gradients of these outputs, with one adjoint solve each."""
+    mixes = np.eye(1 + implicit.model.constraint_count)[outputs]
     return lambda z: np.array([implicit.gradient(z, batch, strict=False, mix=m) for m in mixes])
 
 
@@ -167,19 +172,24 @@ def stationarity(
     reach = constraints.error + RADIUS * constraints.slopes
     outputs = [0, *(1 + np.flatnonzero(constraints.means + reach >= 0)).tolist()]
     has_adjoints = (is_traced or x.size > _DIFFERENCES_UP_TO) and model.has_gradients
-    if not has_adjoints and x.size > _MOST_VARIABLES_FOR_DIFFERENCES:
+    if not has_adjoints and x.size > _MAX_VARIABLES_FOR_DIFFERENCES:
         return np.nan
     each = 2 * len(outputs) if has_adjoints else x.size + 1
-    wanted = min(4 * x.size - 2, _MOST_GRADIENTS, _MOST_NUMBERS // (x.size * len(outputs)))
-    wanted = max(wanted, _FEWEST_GRADIENTS)
-    size = min(max(solves // (each * wanted), _FEWEST_SCENARIOS), _MOST_SCENARIOS)
+    wanted = min(4 * x.size - 2, _MAX_GRADIENTS, _MAX_NUMBERS // (x.size * len(outputs)))
+    wanted = max(wanted, _MIN_GRADIENTS)
+    size = min(max(solves // (each * wanted), _MIN_SCENARIOS), _MAX_SCENARIOS)
     if not model.two_stage:  # one follower solve serves a whole batch
-        size = max(size, min(solves, _MOST_SCENARIOS))
-    size = 1 << (size.bit_length() - 1)
-    batch = model.scenarios.batch(np.random.default_rng(0), size, antithetic=True)
+        size = max(size, min(solves, _MAX_SCENARIOS))
+    batch = model.scenarios.batch(np.random.default_rng(0), power_of_two(size), antithetic=True)
     implicit = Implicit(model)
     affordable = limit // (each * implicit.cost(len(batch.rows)))
-    if affordable < _FEWEST_GRADIENTS:
+    if affordable < _MIN_GRADIENTS:
         return np.nan
-    jacobian = (_by_adjoints if has_adjoints else _by_differences)(implicit, batch, outputs)
-    return goldstein_measure(jacobian, model.leader_set, x, min(wanted, affordable))
+    leader_set, average = model.leader_set, SampleAverage(outputs_of(implicit), batch)
+    lengths = sizes(leader_set, x, least=1)
+    jacobian = by_differences(average, leader_set, _STEP * lengths, outputs)
+    if has_adjoints:
+        jacobian = by_adjoints(implicit, batch, outputs)
+    most = min(wanted, affordable)
+    vector, _ = shortest_gradient(jacobian, leader_set, x, RADIUS * lengths, np.ones(x.size), most)
+    return float(np.linalg.norm(vector))

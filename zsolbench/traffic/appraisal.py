@@ -8,6 +8,8 @@ from numpy.random import Generator
 
 from zsolbench.compiling.jit import Array
 from zsolbench.intervals import Interval, mean_interval
+from zsolbench.sample_average.batches import independent_batches
+from zsolbench.scenarios.sobol import power_of_two
 from zsolbench.scenarios.sources import Scenarios
 from zsolbench.traffic.drivers import Drivers
 
@@ -32,8 +34,8 @@ def appraise(
     """Route at most `samples` scenarios under each plan, a row of tolls."""
     if scenarios.dim == 0:
         samples = 1
-    size = 1 << (max(samples // _BATCHES, 1).bit_length() - 1)  # Sobol points come in powers of 2
-    rows = np.vstack([scenarios.batch(rng, size).rows for _ in range(samples // size)])
+    size = power_of_two(samples // _BATCHES)
+    rows = independent_batches(scenarios, rng, samples // size, size)
 
     def outcomes(w: Array) -> list[tuple[float, float]]:
         states = [drivers.equilibrium(tolls, w) for tolls in plans]
