@@ -14,6 +14,13 @@ except ValueError as error:
 if workflow.is_main_process:
     plan.discard_damaged_records()
 
+# profiles/default wins over any other profile, and its `cores` would cap the threads of a cluster's
+# jobs at those of the login node. So a cluster's profile states its own cap as a resource.
+if "node_cores" in workflow.global_resources:
+    workflow.register_resource("_cores", workflow.global_resources["node_cores"].value)
+elif "mem_mb" not in workflow.global_resources:  # local jobs wait until their memory is free
+    workflow.register_resource("mem_mb", plan.usable_megabytes())
+
 
 rule all:
     input:
@@ -24,7 +31,7 @@ rule all:
 include: "experiments/workflow/rules.smk"
 
 
-for target in [*plan.groups, *plan.targets]:
+for target in dict.fromkeys([*plan.groups, *plan.targets]):
 
     rule:
         name:

@@ -43,7 +43,8 @@ SlurmctldPidFile=$state/slurmctld.pid
 SlurmdPidFile=$state/slurmd.pid
 SlurmctldLogFile=$state/slurmctld.log
 SlurmdLogFile=$state/slurmd.log
-NodeName=node NodeHostname=$(hostname -s) NodeAddr=127.0.0.1 CPUs=$(nproc) RealMemory=4000
+# The node claims 8 cores whatever this machine has, so that a cap by the login node shows.
+NodeName=node NodeHostname=$(hostname -s) NodeAddr=127.0.0.1 CPUs=8 RealMemory=8000
 PartitionName=main Nodes=node Default=YES State=UP
 CONF
 mkdir "$state/controller" "$state/node"
@@ -59,11 +60,13 @@ done
 [[ $(sinfo --noheader --format=%T) == idle ]] || { tail "$state"/*.log >&2; exit 1; }
 
 rm -rf results/slurm results/local
-experiment=(.venv/bin/python -m snakemake table05 --config quick=true)
+experiment=(.venv/bin/python -m snakemake table05 scaling --config quick=true)
 "${experiment[@]}" output=results/local
-timeout 600 "${experiment[@]}" output=results/slurm --profile profiles/slurm --cores "$(nproc)" \
+timeout 600 "${experiment[@]}" output=results/slurm --profile profiles/slurm \
     --slurm-status-command squeue --slurm-no-account --slurm-init-seconds-before-status-checks 5
 jobs=$(scontrol --oneliner show jobs | grep -c JobState=COMPLETED)
+wide=$(scontrol --oneliner show jobs | grep -c " NumCPUs=8 " || true)
 scontrol shutdown
+[[ $wide == 1 ]] || { echo "$wide jobs had 8 threads, and the scaling study asks for them" >&2; exit 1; }
 cmp results/local/tables/table05.csv results/slurm/tables/table05.csv
 echo "$jobs Slurm jobs gave the table of the local run, byte for byte"

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from experiments.outputs import BENCHMARK, FIGURES, ON_REQUEST, PAPER, TABLES
 from experiments.workflow import settings
 from zsolbench.benchmark.identity import code_digest
@@ -16,6 +18,7 @@ FIGURE_SUFFIXES = ("pdf", "png")
 _OUTPUTS = TABLES | FIGURES
 _ROOT = settings.FOLDER.parent
 _LARGE_MARKET = 10_000  # followers
+_USABLE_MEMORY = 0.85  # the rest is for the system and for Snakemake
 _BATCHED_METHODS = {"zsol-nonconvex", "zsol-accelerated"}
 
 
@@ -33,7 +36,11 @@ class Plan:
         }
         self.targets = list(_OUTPUTS)
         self.default_targets = [name for name in _OUTPUTS if name not in ON_REQUEST]
-        self.groups = {"paper": list(PAPER), "benchmark": list(BENCHMARK)}
+        self.groups = {
+            "paper": list(PAPER),
+            "benchmark": list(BENCHMARK),
+            "inexactness": ["inexactness", "inexactness_curves"],
+        }
         self.published = str(settings.FOLDER / "published.csv")
         # The report takes its captions from docstrings, which no digest of code sees.
         self.report_sources = [
@@ -88,6 +95,10 @@ class Plan:
     def megabytes(self, job: str) -> int:
         limits = (cell.settings.get("memory_limit", 0) for cell in self.jobs[job].cells)
         return max(1000, int(1000 * max(limits)) + 500)
+
+    def usable_megabytes(self) -> int:
+        """What the jobs on this machine may ask for together."""
+        return int(_USABLE_MEMORY * psutil.virtual_memory().total / 1e6)
 
     def minutes(self, job: str) -> int:
         limits = (

@@ -5,6 +5,8 @@ executor: slurm
 jobs: 100
 keep-going: true
 latency-wait: 60
+resources:
+  node_cores: 8  # the most threads that a job gets; lower it if your nodes have fewer cores
 default-resources:
   mem_mb: 1000
   runtime: 10

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
 from tests.killing import kill_after_progress, stamps
@@ -79,3 +80,15 @@ def test_a_job_learns_its_cores(clone, cores):
     run = python("-m", "snakemake", "suite", "-np", "--cores", cores, cwd=clone)
     given = re.findall(r"NUMBA_NUM_THREADS=(\d+) .*' (\d+) >", run.stdout + run.stderr)
     assert given and set(given) == {(str(cores), str(cores))}
+
+
+def test_a_cluster_job_gets_its_threads_whatever_the_login_node_has(clone):
+    run = python("-m", "snakemake", "scaling", "-np", "--profile", "profiles/slurm", cwd=clone)
+    assert set(re.findall(r"NUMBA_NUM_THREADS=(\d+) .*\.run ", run.stdout + run.stderr)) == {"8"}
+
+
+def test_local_jobs_cannot_ask_for_more_memory_than_there_is(clone):
+    config = ["--config", "baseline_gigabytes=1000000", "sizes=10"]
+    run = python("-m", "snakemake", "table06", "-n", *config, cwd=clone)
+    asked = max(map(int, re.findall(r"mem_mb=(\d+)", run.stdout + run.stderr)))
+    assert 0.5 < 1e6 * asked / psutil.virtual_memory().total < 1
