@@ -43,7 +43,9 @@ series:
   saa-nlp:
     baseline: true
     stated: {method: saa-nlp, samples: 1000}
-    chosen: {runs: 5, time_limit: 20, memory_limit: 0.9}  # seconds, GB
+    # Up to this size a run takes seconds and under 1 GB. The other two limits, in seconds and GB,
+    # are safety nets. ipopt_limits.yaml runs the larger sizes.
+    chosen: {runs: 5, size_limit: 150000, time_limit: 600, memory_limit: 2}
     quick: {samples: 100, runs: 2}
   saa-gradient:
     stated: {method: saa-gradient, samples: 1000}

@@ -28,7 +28,7 @@ series:
   saa-nlp:
     baseline: true
     stated: {method: saa-nlp, samples: 1000}  # each level has its own, as calibrated below
-    chosen: {runs: 5, time_limit: 20, memory_limit: 0.9}
+    chosen: {runs: 5, size_limit: 150000, time_limit: 600, memory_limit: 2}
     quick: {runs: 2}
   saa-gradient:
     stated: {method: saa-gradient, samples: 1000}

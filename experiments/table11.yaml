@@ -24,7 +24,7 @@ series:
     baseline: true
     case: problem=1 N={N}
     stated: {problem: problem1-stochastic, N: [5, 10, 100, 1000], method: saa-nlp}
-    chosen: {samples: 1000, runs: 5, time_limit: 20, memory_limit: 0.9}
+    chosen: {samples: 1000, runs: 5, size_limit: 150000, time_limit: 600, memory_limit: 2}
     quick: {N: [5], samples: 100, runs: 2}
   saa-problem2:
     <<: *saa

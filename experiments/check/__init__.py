@@ -39,8 +39,7 @@ def _differs(cell: pd.Series, cells: int) -> bool:
 
 
 def _is_limited(cells: pd.DataFrame, side: str) -> pd.Series:
-    notes = cells.get(f"note{side}", pd.Series("", cells.index)).astype(str)
-    return (cells[f"status{side}"] == "timeout") | notes.str.contains("over the limit")
+    return cells[f"limit{side}"].notna() | (cells[f"status{side}"] == "timeout")
 
 
 def differences(fresh: Path, committed: Path) -> tuple[list[str], int]:
@@ -55,7 +54,7 @@ def differences(fresh: Path, committed: Path) -> tuple[list[str], int]:
             lines += [f"{path.stem}: the constants differ"] * (not old.equals(new))
         elif path.stem != "suite_exceptions":  # its rows are themselves a matter of chance
             old, new = (
-                table.reindex(columns=table.columns.union(["note"])) for table in (old, new)
+                table.reindex(columns=table.columns.union(["limit"])) for table in (old, new)
             )
             tables.append(old.merge(new, on=KEY, suffixes=("_old", "_new")).assign(name=path.stem))
     if not tables:

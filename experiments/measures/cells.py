@@ -23,6 +23,7 @@ RUN_KEYS = (
     "sample_budget",
     "time_limit",
     "memory_limit",
+    "size_limit",
     "name",
 )
 

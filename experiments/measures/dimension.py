@@ -106,6 +106,7 @@ def _to_accuracy(
         if record["ended_by"] == "time_limit":
             return {
                 "status": "timeout",
+                "limit": "time",
                 "message": f"over the limit of {options['time_limit']:g} s",
             }
     return {"status": "failed", "message": f"no budget was enough: {record['message']}"}

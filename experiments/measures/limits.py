@@ -4,11 +4,16 @@ import contextlib
 import functools
 import itertools
 import pkgutil
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 
 from experiments.measures.cells import Cell, Run
 from zsolbench.benchmark.supervisor import Fault, run_jobs
+
+_ENDINGS = {
+    "timeout": {"status": "timeout", "limit": "time"},
+    "memory": {"status": "failed", "limit": "memory"},
+}
 
 
 def _limits(cell: Cell) -> tuple[float | None, float | None]:
@@ -16,6 +21,23 @@ def _limits(cell: Cell) -> tuple[float | None, float | None]:
     if "problem" not in cell.settings:
         return None, None
     return cell.settings.get("time_limit"), cell.settings.get("memory_limit")
+
+
+def program_size(cell: Cell) -> int:
+    """The variables of both levels, counted once in each scenario of the sampled program."""
+    problem = cell.problem()
+    assert problem.follower_set
+    scenarios = cell.settings["samples"] if problem.stages == 2 else 1
+    return scenarios * (problem.leader_set.dim + problem.follower_set.dim)
+
+
+def _refusal(cell: Cell) -> Run | None:
+    """Size alone decides whether a cell is run, so that every machine fills the same cells."""
+    limit = cell.settings.get("size_limit")
+    if limit is None or (size := program_size(cell)) <= limit:
+        return None
+    message = f"not run: size {size:,} is over the limit of {limit:,}"
+    return {"status": "skipped", "limit": "size", "message": message}
 
 
 def _runs(measure: str, cell: Cell, folder: Path) -> list[Run]:
@@ -38,17 +60,13 @@ def _limited(measure: str, cells: list[Cell], folder: Path) -> Iterator[list[Run
                 elif outcome.kind == "error":
                     raise RuntimeError(f"{cell.case} {cell.label}: {outcome.message}")
                 else:
-                    status = "timeout" if outcome.kind == "timeout" else "failed"
-                    yield [*runs, {"status": status, "message": outcome.message}]
+                    yield [*runs, {**_ENDINGS[outcome.kind], "message": outcome.message}]
                     return
             yield runs
 
 
-def measured(measure: str, cells: list[Cell], folder: Path) -> Iterator[list[Run]]:
-    """The runs of each cell in turn, by the function named `module:function`.
-
-    Starting a worker takes longer than most runs, so neighbours with equal limits share one.
-    """
+def _attempted(measure: str, cells: list[Cell], folder: Path) -> Generator[list[Run], None, None]:
+    """Starting a worker takes longer than most runs, so neighbours with equal limits share one."""
     for limits, group in itertools.groupby(cells, _limits):
         waiting = list(group)
         if not any(limits):
@@ -58,3 +76,12 @@ def measured(measure: str, cells: list[Cell], folder: Path) -> Iterator[list[Run
             for runs in _limited(measure, waiting.copy(), folder):
                 del waiting[0]
                 yield runs
+
+
+def measured(measure: str, cells: list[Cell], folder: Path) -> Iterator[list[Run]]:
+    """The runs of each cell in turn, by the function named `module:function`."""
+    refusals = [_refusal(cell) for cell in cells]
+    admitted = [cell for cell, refusal in zip(cells, refusals, strict=True) if not refusal]
+    with contextlib.closing(_attempted(measure, admitted, folder)) as results:
+        for refusal in refusals:
+            yield [refusal] if refusal else next(results)

@@ -43,6 +43,7 @@ class _Series(Options):
     label: str = ""
     baseline: bool = False
     alone: bool = False
+    job_per_cell: bool = False
     stated: dict[str, Any] = {}  # noqa: RUF012
     chosen: dict[str, Any] = {}  # noqa: RUF012
     calibrated: dict[str, Any] = {}  # noqa: RUF012
@@ -86,8 +87,12 @@ def _check(settings: Mapping[str, Any], measure: str) -> None:
     checked_size("N", settings.get("N", 1))
 
 
+def _merged(common: _Series, own: _Series) -> _Series:
+    return common.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
+
+
 def _cells(name: str, common: _Series, own: _Series, overrides: Overrides) -> Iterator[Cell]:
-    series = common.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
+    series = _merged(common, own)
     if series.measure not in MEASURES:
         raise unknown_name("measure", series.measure, MEASURES)
     marked = [
@@ -107,6 +112,8 @@ def _cells(name: str, common: _Series, own: _Series, overrides: Overrides) -> It
         changes |= {**_PAPERS_BASELINES, "memory_limit": 16}
     if series.baseline and overrides.baseline_gigabytes:
         changes["memory_limit"] = overrides.baseline_gigabytes
+    if series.baseline and "memory_limit" in changes:  # whoever gives more memory wants it used
+        changes["size_limit"] = None
     if overrides.sizes and isinstance(settings.get("N"), list) and "cournot" in settings["problem"]:
         changes["N"] = overrides.sizes if isinstance(overrides.sizes, list) else [overrides.sizes]
     for point in _grid(settings | changes):
@@ -146,9 +153,11 @@ def jobs(experiment: str, overrides: Overrides, folder: Path = FOLDER) -> list[J
         file = _File.parse(yaml.safe_load(read_text(path)) or {}, "the file")
         common = _Series.parse(file.common, "common")
         for name, given in file.series.items():
-            for cell in _cells(name, common, _Series.parse(given, f"series {name}"), overrides):
+            own = _Series.parse(given, f"series {name}")
+            for index, cell in enumerate(_cells(name, common, own, overrides)):
                 size = cell.settings.get("N", 0)
                 part = f"{name}-N{size}" if size >= _OWN_JOB_FROM and not cell.alone else name
+                part = f"{name}-{index}" if _merged(common, own).job_per_cell else part
                 groups.setdefault("all" if overrides.quick else part, []).append(cell)
     except (ValueError, KeyError, TypeError, yaml.YAMLError) as error:
         cause = f"there is no setting {error}" if isinstance(error, KeyError) else error
