@@ -21,7 +21,7 @@ COLOURS = (
     "#E69F00", "#56B4E9", "#332288", "#882255", "#999933",
     "#999999", "#117733", "#AA4499",
 )  # fmt: skip
-_MOST_BANDS = 4  # more than these hide one another
+_MAX_BANDS = 4  # more than these hide one another
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^vDP<>X*"
 _STYLE: Any = {
@@ -89,12 +89,17 @@ def draw_bands(
     """Curves with their bands, on a logarithmic horizontal axis.
 
     `styles` numbers the curves' looks, so that a method keeps its own in panels with different
-    fields. Such a field may be large: then bands are left out, and style 0 is drawn on top.
+    fields. Such a field may be large: then bars replace the bands, and style 0 is drawn on top.
     """
-    lines, is_crowded = [], styles is not None and len(bands) > _MOST_BANDS
+    lines, is_crowded = [], styles is not None and len(bands) > _MAX_BANDS
     for index, (name, band) in zip(styles or range(len(bands)), bands.items(), strict=True):
         colour = COLOURS[index % len(COLOURS)]
-        if not is_crowded:
+        stride = max(np.size(band.x) // 6, 1)
+        marked = slice(index % stride, None, stride)
+        if is_crowded:
+            x, _, low, high = (np.asarray(part)[marked] for part in band)
+            ax.vlines(x, low, high, color=colour, linewidth=0.7, alpha=0.55)
+        else:
             ax.fill_between(
                 band.x,
                 band.low,
@@ -114,9 +119,7 @@ def draw_bands(
             zorder=3 if is_crowded and index == 0 else 2,
             marker=_MARKERS[index % len(_MARKERS)],
             markersize=3,
-            markevery=slice(
-                index % max(np.size(band.x) // 6, 1), None, max(np.size(band.x) // 6, 1)
-            ),
+            markevery=marked,
             drawstyle="steps-post" if steps else "default",
         )
     ax.set(xlabel=xlabel, ylabel=ylabel, xscale="log", yscale="log" if log_y else "linear")
@@ -127,11 +130,11 @@ def draw_bands(
     return ax
 
 
-def legend_below(figure: Figure, columns: int) -> None:
+def legend_below(figure: Figure, columns: int, **style: Any) -> None:
     """One legend for all axes, which draw each curve alike."""
     lines = max((ax.get_lines() for ax in figure.axes), key=len)
     labels = [str(line.get_label()) for line in lines]
-    figure.legend(lines, labels, loc="outside lower center", ncols=columns, frameon=False)
+    figure.legend(lines, labels, loc="outside lower center", ncols=columns, frameon=False, **style)
 
 
 def legend_beside(ax: Axes) -> None:
