@@ -1,15 +1,18 @@
 """Tables that the paper does not have."""
 
+import math
+
 from experiments.outputs.rows import (
     Cell,
     as_frame,
-    for_reading,
+    listed,
     new_row,
     share_interval,
     summarised,
 )
 from experiments.outputs.verdicts import published
-from zsolbench.benchmark.report.tables import Table, number
+from zsolbench.benchmark.report.estimates import estimates, number
+from zsolbench.benchmark.report.tables import Table
 
 _REACHED = 1e-2
 
@@ -36,8 +39,7 @@ def explanations(explanations: list[Cell]) -> Table:
         "that of the unchanged cell. Flagged: runs that the library reports as failed, since the "
         "lower level diverges."
     )
-    cells = for_reading(data, "ours", 4, paper=data.published, flagged=data.flagged.replace(0, ""))
-    return Table("Experiments on the disagreements", note, cells, data)
+    return listed("Experiments on the disagreements", note, data, "ours", {"flagged": data.flagged})
 
 
 def starts(starts: list[Cell]) -> Table:
@@ -58,12 +60,8 @@ def starts(starts: list[Cell]) -> Table:
         "|f*|) of the optimum."
     )
     worst = data.worst_objective.map(lambda value: number(value, 5))
-    return Table(
-        "How the answer depends on the start",
-        note,
-        for_reading(data, "share", 2, **{"worst objective": worst}),
-        data,
-    )
+    more = {"worst objective seen": worst}
+    return listed("How the answer depends on the start", note, data, "share", more)
 
 
 def auto_markets(auto_markets: list[Cell]) -> Table:
@@ -72,12 +70,15 @@ def auto_markets(auto_markets: list[Cell]) -> Table:
         theirs = published().get((_table_of(cell), cell["case"], "zsol-convex", "gap"), [""])[0]
         row = summarised(cell, "gap")
         work = {key: max(run[key] for run in cell["runs"]) for key in ("nfev", "lower_samples")}
-        ratio = float(theirs or "nan") / max(row["value"], 1e-300)
-        rows.append({**row, "published": theirs, "times_smaller": ratio, **work})
+        gaps = (row[key] for key in ("value", "ci_high", "ci_low"))
+        ratio, low, high = (float(theirs or "nan") / gap if gap > 0 else math.inf for gap in gaps)
+        ends = {"times_smaller_low": low, "times_smaller_high": high}
+        rows.append({**row, "published": theirs, "times_smaller": ratio, **work, **ends})
     data = as_frame("auto_markets", rows)
     more = {
-        "paper": data.published,
-        "times smaller": data.times_smaller.map(lambda ratio: number(ratio, 2)),
+        "times smaller": estimates(data, "times_smaller"),
+        "solves": data.nfev,
+        "samples": data.lower_samples,
     }
     note = (
         "Against the published gap of zsol-convex, within its work; the last columns give the "
@@ -85,8 +86,7 @@ def auto_markets(auto_markets: list[Cell]) -> Table:
         "remove all sampling error and leave rounding. The ablation shows what remains without "
         "them."
     )
-    cells = for_reading(data, "gap", **more, solves=data.nfev, samples=data.lower_samples)
-    return Table("auto on the markets of Tables 3 and 6", note, cells.drop(columns="method"), data)
+    return listed("auto on the markets of Tables 3 and 6", note, data, "gap", more)
 
 
 def auto_ablation(auto_ablation: list[Cell]) -> Table:
@@ -96,7 +96,7 @@ def auto_ablation(auto_ablation: list[Cell]) -> Table:
         "2,000 follower solves a run. The paper's zsol-convex has a gap of 8.2e-4 on the market "
         "with spread=0."
     )
-    return Table("What each ingredient of auto gives", note, for_reading(data, "gap"), data)
+    return listed("What each ingredient of auto gives", note, data, "gap")
 
 
 def auto_accuracy(auto_accuracy: list[Cell]) -> Table:
@@ -116,10 +116,8 @@ def auto_accuracy(auto_accuracy: list[Cell]) -> Table:
         "Worst error: the largest |gap| / max(1, |f*|) of a run. Some optima are known to 7 "
         "digits only, and a gap below such a value counts as 0."
     )
-    cells = for_reading(
-        data, "gap", **{"worst error": data.worst_error.map(number), "most solves": data.nfev}
-    )
-    return Table("auto with its defaults", note, cells.drop(columns="method"), data)
+    more = {"worst error": data.worst_error.map(number), "most solves": data.nfev}
+    return listed("auto with its defaults", note, data, "gap", more)
 
 
 def _outcomes(cell: Cell) -> dict[str, list[bool]]:
@@ -144,4 +142,15 @@ def coverage(coverage: list[Cell]) -> Table:
         "Five runs often hold no stuck run, and no interval of their mean can allow for one; "
         "read the median and the share then."
     )
-    return Table("Coverage of the intervals", note, for_reading(data, "coverage"), data)
+    return listed("Coverage of the intervals", note, data, "coverage")
+
+
+def ipopt_limits(ipopt_limits: list[Cell]) -> Table:
+    rows = [summarised(cell, "seconds") for cell in ipopt_limits]
+    data, settings = as_frame("ipopt_limits", rows), ipopt_limits[0]["settings"]
+    note = (
+        f"The time to solve the program of {settings['samples']} scenarios on one thread, with "
+        f"{settings['time_limit']:g} s and {settings['memory_limit']:g} GB a run. A cell ends at "
+        "its first run past a limit."
+    )
+    return listed("Where IPOPT stops", note, data, "seconds")

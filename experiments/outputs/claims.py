@@ -8,7 +8,8 @@ import pandas as pd
 
 from experiments.outputs.rows import Cell
 from experiments.outputs.verdicts import FACTOR
-from zsolbench.benchmark.report.tables import Table, number
+from zsolbench.benchmark.report.estimates import number
+from zsolbench.benchmark.report.tables import Table
 
 Frames = Mapping[str, pd.DataFrame]
 
@@ -98,9 +99,8 @@ def _two_stage(frames: Frames) -> Iterator[Claim]:
 def _single_stage(frames: Frames) -> Iterator[Claim]:
     six = frames["table06"]
     ratio = _ratio(six, "seconds", "saa-nlp", "zsol-convex")
-    names = ratio.index.str.extract(r"N=(\d+) (.*)")
-    by_size = pd.DataFrame({"N": names[0].astype(int), "market": names[1], "ratio": ratio.values})
-    sizes = by_size.sort_values("N").groupby("market").ratio
+    markets = six.drop_duplicates("case").set_index("case").loc[ratio.index].assign(ratio=ratio)
+    sizes = markets.sort_values("N").groupby(["b", "c"]).ratio
     growth = (sizes.last() / sizes.first())[sizes.size() > 1]
     yield _claim(
         "On the single-stage market ZSOL's time grows more slowly with N than SAA's (Table 6).",
@@ -163,7 +163,7 @@ def _figures(cells: Mapping[str, list[Cell]]) -> Iterator[Claim]:
         f"With one sample an iteration, its last gap is at least {FACTOR:g} times as large",
         ratio >= FACTOR, ratio, " times",
     )  # fmt: skip
-    gaps = _last_gaps([cell for cell in cells["figure2"] if cell["case"] == "lower level"])
+    gaps = _last_gaps([cell for cell in cells["figure2"] if "rho" in cell["settings"]])
     ratio = gaps.drop(gaps.idxmin()) / gaps.min()
     yield _claim(
         "Algorithm 1 is robust to the lower level's step and sampling rate (Figure 2).",

@@ -1,15 +1,25 @@
 """Tables 1 and 2, the paper's exponents beside measured ones, and the studies around them."""
 
+import dataclasses
 import itertools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from experiments.outputs.rows import MISSING, Cell, as_frame, for_reading, new_row, summarised
+from experiments.outputs.rows import (
+    MISSING,
+    Cell,
+    as_frame,
+    bootstrapped,
+    listed,
+    new_row,
+    summarised,
+)
 from experiments.outputs.slopes import MARGIN, as_exponent, fitted, proven_exponents, rate_verdict
-from zsolbench.benchmark.report.tables import Table, interval, number
+from zsolbench.benchmark.report.estimates import estimates, named
+from zsolbench.benchmark.report.tables import Table
 from zsolbench.compiling.jit import Array
-from zsolbench.intervals import Interval, gap_interval, resamples
+from zsolbench.intervals import gap_interval, resamples
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,28 +38,23 @@ _NOTE = (
 )
 
 
-def _with_interval(estimate: Interval) -> str:
-    return f"{number(estimate.mean)} {interval(estimate.low, estimate.high)}"
-
-
 def _table(stages: int, title: str, cells: list[Cell]) -> Table:
-    rows, fits = [], []
+    rows = []
     own = (cell for cell in cells if cell["settings"]["stages"] == stages)
     for cell in sorted(own, key=lambda cell: cell["case"]):
         for count, exponent in proven_exponents(cell).items():
             fit = fitted(cell["runs"], count)
             paper = {"published": round(exponent, 2), "verdict": rate_verdict(fit, exponent)}
             estimate, runs = as_exponent(fit.whole), len(cell["runs"])
-            rows.append(new_row(cell["case"], cell["label"], count, estimate, runs, **paper))
-            fits.append(fit)
+            row = new_row(cell["case"], cell["label"], count, estimate, runs, **paper)
+            rows.append(row | {"decades": fit.decades} | named("last", as_exponent(fit.last)))
     data = as_frame(stages, rows)
     more: dict[str, Any] = {
-        "decades": [f"{fit.decades:.1f}" for fit in fits],
-        "last decade": [_with_interval(as_exponent(fit.last)) for fit in fits],
-        "paper": data.published.map("{:g}".format),
+        "decades": data.decades.map("{:.1f}".format),
+        "last decade": estimates(data, "last"),
         "verdict": data.verdict,
     }
-    return Table(f"Table {stages}. {title}", _NOTE, for_reading(data, "exponent", **more), data)
+    return dataclasses.replace(listed(title, _NOTE, data, "exponent", more), number=stages)
 
 
 def table01(complexity: list[Cell]) -> Table:
@@ -61,20 +66,19 @@ def table02(complexity: list[Cell]) -> Table:
 
 
 def stall(stall: list[Cell]) -> Table:
-    rows, exponents = [], []
+    rows = []
     for cell in stall:
         fit = fitted(cell["runs"], "upper_samples")
         verdict = rate_verdict(fit, proven_exponents(cell)["upper_samples"])
-        rows.append({**summarised(cell, "gap"), "verdict": verdict})
-        exponents.append(_with_interval(as_exponent(fit.last)))
+        last = named("last", as_exponent(fit.last))
+        rows.append({**summarised(cell, "gap"), "verdict": verdict, **last})
     data = as_frame("stall", rows)
-    more: dict[str, Any] = {"exponent of the last decade": exponents, "verdict": data.verdict}
+    more = {"exponent of the last decade": estimates(data, "last"), "verdict": data.verdict}
     note = (
         "For its step of 0.15, Section 5.2 takes fewer lower-level steps than the theorem asks "
         "for. Each later row changes one thing. The proven exponent is 2. " + _RULE
     )
-    cells = for_reading(data, "last gap", **more).drop(columns="case")
-    return Table("Why inexact Algorithm 1 stalls at a kink", note, cells, data)
+    return listed("Why inexact Algorithm 1 stalls at a kink", note, data, "last gap", more)
 
 
 def _iterations_needed(cell: Cell) -> Array:
@@ -88,34 +92,37 @@ def _iterations_needed(cell: Cell) -> Array:
 
 
 def dimension(dimension: list[Cell]) -> Table:
-    rows, counts = [], []
+    rows = []
     ordered = sorted(dimension, key=lambda cell: (cell["case"], cell["label"]))
     for (case, label), group in itertools.groupby(ordered, lambda c: (c["case"], c["label"])):
         cells = list(group)
         proven, runs = (4 if label == "zsol-convex inexact" else 2), len(cells[0]["runs"])
         if any(cell["runs"][0]["status"] != "ok" for cell in cells):
-            rows.append(new_row(case, label, "power", MISSING, 0, status="failed", verdict=""))
-            counts.append("")
+            row = new_row(case, label, "power", MISSING, 0, status="failed", verdict="")
+            rows.append(row | named("first", MISSING) | named("last", MISSING) | {"sizes": ""})
             continue
         sizes = [cell["settings"]["n"] for cell in cells]
         needed = np.array([_iterations_needed(cell) for cell in cells])
-        powers = np.polyfit(np.log(sizes), np.log(needed), 1)[0]
-        power = Interval(powers[0], *np.quantile(powers[1:], [0.025, 0.975]))
+        power = bootstrapped(np.polyfit(np.log(sizes), np.log(needed), 1)[0])
         verdict = "consistent" if power.high <= proven / MARGIN else "inconclusive"
         verdict = "above the bound" if power.low > proven / MARGIN else verdict
-        rows.append(new_row(case, label, "power", power, runs, published=proven, verdict=verdict))
-        ends = (f"{needed[end, 0]:.0f} at n = {sizes[end]}" for end in (0, -1))
-        counts.append(", ".join(ends))
+        row = new_row(case, label, "power", power, runs, published=proven, verdict=verdict)
+        row |= named("first", bootstrapped(needed[0])) | named("last", bootstrapped(needed[-1]))
+        rows.append(row | {"sizes": f"{sizes[0]} to {sizes[-1]}"})
     data = as_frame("dimension", rows)
-    more: dict[str, Any] = {"iterations": counts, "paper": data.published.map(number)}
+    more = {
+        "verdict": data.verdict,
+        "n": data.sizes,
+        "iterations at the least n": estimates(data, "first"),
+        "iterations at the largest n": estimates(data, "last"),
+    }
     note = (
         "The iterations that a fixed accuracy takes grow as n^power. The problem is a noisy "
         "quadratic on the unit ball whose constants do not change with n, and all parameters "
         "follow the theorems. The other counts of work follow from the iterations by the "
         f"schedules. Consistent: the interval lies below {1 / MARGIN:g} times the paper's power."
     )
-    cells_read = for_reading(data, "power", **more, verdict=data.verdict)
-    return Table("Dependence on the leader's dimension", note, cells_read, data)
+    return listed("Dependence on the leader's dimension", note, data, "power", more)
 
 
 def figure(complexity: list[Cell]) -> "Figure":

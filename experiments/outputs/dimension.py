@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from experiments.outputs.rows import Cell, Row, as_frame, for_reading, summarised
+from experiments.outputs.rows import Cell, Row, as_frame, listed, summarised
 from zsolbench.benchmark.profiles import Band
 from zsolbench.benchmark.report.figures import draw_bands, journal_figure, legend_below
 from zsolbench.benchmark.report.tables import Table
@@ -32,16 +32,17 @@ def table(dimension_race: list[Cell]) -> Table:
     note = (
         f"The mean work until the gap stays within {settings['accuracy']:g} of the first, with the "
         "least sufficient budget among powers of four. nfev is follower solves, and a gradient "
-        "counts as one more. A method's rows end at the first dimension where a run missed."
+        "counts as one more. A method's rows end at the first dimension where a run missed, "
+        f"with {settings['time_limit']:g} s a run."
     )
-    return Table("Work against the leader's dimension", note, for_reading(data, "mean"), data)
+    return listed("Work against the leader's dimension", note, data, "mean")
 
 
 def figure(dimension_race: list[Cell]) -> Figure:
     """Work to a fixed accuracy against the leader's dimension.
 
-    Follower solves and seconds until the gap stays within a thousandth of the first. A curve ends
-    before the first dimension where a run missed that within the time limit.
+    Follower solves and seconds until the gap stays within a thousandth of the first, with 95% bars.
+    A curve ends before the first dimension where a run missed that within the time limit.
     """
     families = list(dict.fromkeys(cell["case"] for cell in dimension_race))
     labels = list(dict.fromkeys(cell["label"] for cell in dimension_race))

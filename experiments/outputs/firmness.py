@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from experiments.outputs.rows import Cell, as_frame, for_reading, new_row
+from experiments.outputs.rows import Cell, as_frame, bootstrapped, listed, new_row
 from experiments.outputs.verdicts import agreement_band, gap_verdict, published
-from zsolbench.benchmark.report.tables import Table, number
+from zsolbench.benchmark.report.estimates import estimates, named
+from zsolbench.benchmark.report.tables import Table
 from zsolbench.compiling.jit import Array
-from zsolbench.intervals import Interval, resamples
+from zsolbench.intervals import resamples
 
 _NAMES = {
     "iterations": "K",
@@ -17,6 +19,7 @@ _NAMES = {
     "averaging_power": "r",
     "d_over_c": "d/c",
 }
+_AS_SHARE = {"value": "share", "ci_low": "share_low", "ci_high": "share_high"}
 
 
 def _key(cell: Cell) -> tuple[int, str, str, str]:
@@ -24,22 +27,20 @@ def _key(cell: Cell) -> tuple[int, str, str, str]:
 
 
 def _ratios(cell: Cell) -> Array:
-    """Our gaps over the published one: a row for each reading, and a column for each run."""
+    """Our gaps over the published one: a row for each choice, and a column for each run."""
     gaps = np.array([record["gaps"] for record in cell["runs"]])
     return gaps / float(published()[_key(cell)][0])
 
 
-def _agreements(ratios: Array) -> Array:
-    """Whether each reading agrees: on the runs themselves, then on each resample of them."""
+def _resampled(ratios: Array) -> Array:
+    """Each choice's mean ratio: over the runs themselves, then over each resample of them."""
     runs = ratios.shape[1]
-    means = ratios @ np.vstack([np.full(runs, 1 / runs), resamples(runs)]).T
-    low, high = agreement_band(runs)
+    return ratios @ np.vstack([np.full(runs, 1 / runs), resamples(runs)]).T
+
+
+def _agreements(ratios: Array) -> NDArray[np.bool_]:
+    means, (low, high) = _resampled(ratios), agreement_band(ratios.shape[1])
     return (low <= means) & (means <= high)
-
-
-def _estimate(values: Array) -> Interval:
-    low, high = np.quantile(values[1:], [0.025, 0.975])
-    return Interval(values[0], min(low, values[0]), max(high, values[0]))
 
 
 def _varied(cells: list[Cell]) -> str:
@@ -47,50 +48,53 @@ def _varied(cells: list[Cell]) -> str:
     for cell in cells:
         for key, tried in cell["settings"]["readings"].items():
             values.setdefault(_NAMES[key], set()).update(tried)
-    listed = (f"{name}: {', '.join(map(str, sorted(tried)))}" for name, tried in values.items())
-    return "; ".join(listed)
+    parts = (f"{name}: {', '.join(map(str, sorted(tried)))}" for name, tried in values.items())
+    return "; ".join(parts)
 
 
 def by_cell(readings: list[Cell]) -> Table:
     rows = []
     for cell in (cell for cell in readings if _key(cell) in published()):
         ratios = _ratios(cell)
-        means, runs = ratios.mean(axis=1), ratios.shape[1]
-        verdicts = [gap_verdict(mean, 1, runs) for mean in means]
-        share = _estimate(_agreements(ratios).mean(axis=0))
+        means, runs = _resampled(ratios), ratios.shape[1]
+        low, high = agreement_band(runs)
         more = {
             "published": published()[_key(cell)][0],
-            "verdict": verdicts[0],
-            "readings": len(verdicts),
-            **{name: verdicts.count(name) / len(verdicts) for name in ("better", "worse")},
-            "least_ratio": means.min(),
-            "largest_ratio": means.max(),
+            "verdict": gap_verdict(means[0, 0], 1, runs),
+            "readings": len(means),
+            **named("better", bootstrapped((means < low).mean(axis=0))),
+            **named("worse", bootstrapped((means > high).mean(axis=0))),
+            **named("least_ratio", bootstrapped(means.min(axis=0))),
+            **named("largest_ratio", bootstrapped(means.max(axis=0))),
         }
         case = f"table={_key(cell)[0]} {cell['case']}"
+        share = bootstrapped(_agreements(ratios).mean(axis=0))
         rows.append(new_row(case, cell["label"], "share", share, runs, **more))
     data = as_frame("firmness", rows)
-    ends = zip(data.least_ratio, data.largest_ratio, strict=True)
     shown: dict[str, Any] = {
-        "share better": data.better.map(lambda share: number(share, 2)),
-        "share worse": data.worse.map(lambda share: number(share, 2)),
-        "ours / paper": [f"{number(least, 2)} to {number(most, 2)}" for least, most in ends],
-        "readings": data.readings,
+        # The row's published value and verdict are those of the gap, and not of this share.
+        "share agreeing": estimates(data.rename(columns=_AS_SHARE), "share"),
+        "share better": estimates(data, "better"),
+        "share worse": estimates(data, "worse"),
+        "least ratio to the paper": estimates(data, "least_ratio"),
+        "largest ratio": estimates(data, "largest_ratio"),
+        "choices": data.readings,
         "our verdict": data.verdict,
-        "firmness": np.select(
+        "sensitivity": np.select(
             [data.value == 0, data.value == 1], ["never agrees", "always agrees"], ""
         ),
     }
     note = (
-        "A reading is one combination of the settings that the paper leaves out for that method "
-        f"({_varied(readings)}). The interval is bootstrapped over runs. No reading agrees in "
+        "A choice is one combination of the settings that the paper leaves out for that method "
+        f"({_varied(readings)}). The interval is bootstrapped over runs. No choice agrees in "
         f"{np.sum(data.value == 0)} of these {len(data)} cells."
     )
-    cells = for_reading(data, "share agreeing", 2, **shown).drop(columns="runs")
-    return Table("How firm each market's verdict is", note, cells, data)
+    title = "Sensitivity of each market's verdict to the unstated settings"
+    return listed(title, note, data, "share agreeing", shown)
 
 
 def by_setting(readings: list[Cell]) -> Table:
-    agreeing: dict[tuple[str, str, str], list[Array]] = {}
+    agreeing: dict[tuple[str, str, str], list[NDArray[np.bool_]]] = {}
     for cell in (cell for cell in readings if _key(cell) in published()):
         ours, agreements = cell["runs"][0]["reading"], _agreements(_ratios(cell))
         for record, agrees in zip(cell["runs"], agreements, strict=True):
@@ -100,11 +104,11 @@ def by_setting(readings: list[Cell]) -> Table:
                 agreeing.setdefault(key, []).append(agrees)
     runs = readings[0]["settings"]["runs"]
     rows = [
-        new_row(*key, _estimate(np.sum(cells, axis=0)), runs, cells=len(cells))
+        new_row(*key, bootstrapped(np.sum(cells, axis=0)), runs, cells=len(cells))
         for key, cells in agreeing.items()
     ]
     data = as_frame("firmness_by_setting", rows)
-    note = "Each row changes one setting of our reading. The interval is bootstrapped over runs."
-    cells_read = for_reading(data, "cells that agree", of=data.cells).drop(columns="runs")
-    cells_read = cells_read.rename(columns={"quantity": "reading"})
-    return Table("What each unstated setting does to the verdicts", note, cells_read, data)
+    note = "Each row changes one setting of our choice. The interval is bootstrapped over runs."
+    title = "What each unstated setting does to the verdicts"
+    keys = {"case": "case", "method": "method", "quantity": "choice"}
+    return listed(title, note, data, "cells that agree", {"of": data.cells}, keys)

@@ -8,13 +8,14 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from experiments.measures.field import LEAGUES, PAPERS_CONSTANTS, TOLERANCES
-from experiments.outputs.rows import COLUMNS, MISSING, Cell, Row, as_frame, for_reading, new_row
+from experiments.outputs.rows import COLUMNS, MISSING, Cell, Row, as_frame, listed, new_row
 from experiments.outputs.suite import League, leagues, solved_count
+from zsolbench.benchmark.report.estimates import estimates, named
 from zsolbench.benchmark.report.figures import COLOURS, journal_figure, legend_below
-from zsolbench.benchmark.report.tables import Table, number
+from zsolbench.benchmark.report.tables import Table
 from zsolbench.benchmark.standings import Standings
 from zsolbench.compiling.jit import Array
-from zsolbench.intervals import Interval, resamples
+from zsolbench.intervals import Interval, mean_interval, resamples
 
 _FLOOR = 1e-10  # of the first gap; smaller gaps are the followers' rounding errors
 _GAPS = (
@@ -29,7 +30,7 @@ def _without_constraints(cell: Cell) -> list[League]:
 
 
 def _log_gaps(standings: Standings) -> tuple[list[str], Array, Array]:
-    """The noisy instances, log(gap / first gap)[method, instance], and where time ran out."""
+    """The noisy instances, log(gap / first gap)[method, instance, run], and where time ran out."""
     noisy = [
         p for p in standings.problems if standings.cells[p, standings.methods[0]][0]["stochastic"]
     ]
@@ -42,7 +43,7 @@ def _log_gaps(standings: Standings) -> tuple[list[str], Array, Array]:
                 share = max(run.gaps[-1], floor) / max(run.first_gap, floor)
                 logs[row, column, run.record["run"]] = np.log(share)
                 timed[row, column] |= run.record["ended_by"] == "time_limit"
-    return noisy, logs.mean(axis=2), timed
+    return noisy, logs, timed
 
 
 def _geometric_mean(logs: Array) -> Interval:
@@ -55,19 +56,20 @@ def _geometric_mean(logs: Array) -> Interval:
 
 def _ratio_rows(league: League) -> Iterator[Row]:
     standings, case = league.standings, f"{league.case} {league.name}"
-    noisy, logs, timed = _log_gaps(standings)
+    noisy, by_run, timed = _log_gaps(standings)
     if not noisy:
         return
+    logs = by_run.mean(axis=2)
 
-    def row(rival: str, theirs: Array, was_timed: ArrayLike) -> Row:
+    def row(baseline: str, theirs: Array, was_timed: ArrayLike) -> Row:
         ratios, is_untimed = logs[0] - theirs, np.logical_not(was_timed)
         untimed = {
-            "untimed_value": _geometric_mean(ratios[is_untimed]).mean,
+            **named("untimed_value", _geometric_mean(ratios[is_untimed])),
             "untimed_instances": np.sum(is_untimed),
         }
         estimate = _geometric_mean(ratios)
         return new_row(
-            case, rival, "gap ratio", estimate, standings.runs, instances=len(noisy), **untimed
+            case, baseline, "gap ratio", estimate, standings.runs, instances=len(noisy), **untimed
         )
 
     for index in 1 + np.argsort(logs[1:].mean(axis=1), kind="stable"):
@@ -84,36 +86,44 @@ def gap_ratios(leaderboard: list[Cell]) -> Table:
     ]
     data = as_frame("leaderboard_gaps", rows)
     note = (
-        "The geometric mean over noisy instances of auto's gap over the rival's, with a bootstrap "
-        "interval; below 1, auto is ahead. The best rival comes first. The last row picks a rival "
-        "for each instance after the race, which also picks its luck. The last two columns leave "
-        f"out the instances where that rival met the time limit. {_GAPS}"
+        "The geometric mean over noisy instances of auto's gap over the baseline's, with a "
+        "bootstrap interval; below 1, auto is ahead. The best baseline comes first. The last row "
+        "picks one for each instance after the race, which also picks its luck. The last two "
+        f"columns leave out the instances where that baseline met the time limit. {_GAPS}"
     )
-    more = {"instances": data.instances, "ratio, untimed": data.untimed_value.map(number)}
-    cells = for_reading(data, "ratio", **more, **{"instances, untimed": data.untimed_instances})
-    return Table("auto's gap over each rival's, on noisy problems", note, cells, data)
+    more = {
+        "instances": data.instances,
+        "ratio, untimed": estimates(data, "untimed_value"),
+        "instances, untimed": data.untimed_instances,
+    }
+    return listed("auto's gap over each baseline's, on noisy problems", note, data, "ratio", more)
+
+
+def _over_runs(logs: Array) -> Interval:
+    """The geometric mean, with Student's interval for the logarithms."""
+    return Interval(*np.exp(mean_interval(logs)).tolist())
 
 
 def gap_exceptions(leaderboard: list[Cell]) -> Table:
     rows = []
     for cell in leaderboard:
         for case, name, standings in _without_constraints(cell):
-            noisy, logs, _ = _log_gaps(standings)
+            noisy, by_run, _ = _log_gaps(standings)
+            logs = by_run.mean(axis=2)
             for column in np.flatnonzero(logs.min(axis=0) < logs[0]):
                 best = logs[:, column].argmin()
-                ratio = MISSING._replace(mean=np.exp(logs[0, column] - logs[best, column]))
+                ratio = _over_runs(by_run[0, column] - by_run[best, column])
                 names = (f"{case} {name}", standings.methods[best], noisy[column])
-                rows.append(
-                    new_row(*names, ratio, standings.runs, auto_gap=np.exp(logs[0, column]))
-                )
-    data = as_frame("leaderboard_gap_exceptions", rows).reindex(columns=[*COLUMNS, "auto_gap"])
-    cells = data[["case", "quantity", "method"]].set_axis(["case", "instance", "rival"], axis=1)
-    cells["auto's gap over its"] = data.value.map(number)
-    cells["auto's gap over the first"] = data.auto_gap.map(number)
+                own = named("auto_gap", _over_runs(by_run[0, column]))
+                rows.append(new_row(*names, ratio, standings.runs) | own)
+    columns = [*COLUMNS, *named("auto_gap", MISSING)]
+    data = as_frame("leaderboard_gap_exceptions", rows).reindex(columns=columns)
     note = (
-        f"Every noisy instance on which some rival ended nearer to the optimum than auto. {_GAPS}"
+        f"Every noisy instance on which a baseline ended nearer to the optimum than auto. {_GAPS}"
     )
-    return Table("Where a rival's gap is below auto's", note, cells, data)
+    more = {"auto's gap over the first": estimates(data, "auto_gap")}
+    title, keys = "Where a baseline's gap is below auto's", {"case": "case", "quantity": "instance"}
+    return listed(title, note, data, "auto's gap over the method's", more, keys)
 
 
 def _shares(cell: Cell) -> dict[str, Array]:

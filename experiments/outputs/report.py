@@ -24,7 +24,7 @@ def verdict_counts(tables: Mapping[str, Table]) -> Table:
     counts.loc["all"] = counts.sum()
     data = counts.rename_axis(columns=None).reset_index()
     note = (
-        "Times, time-outs and cells that the paper leaves empty get no verdict. Only a "
+        "Times, cells past a limit and cells that the paper leaves empty get no verdict. Only a "
         "coordinate of x differs."
     )
     return Table("Verdicts by method", note, data, data)

@@ -1,12 +1,14 @@
 """The one shape of all generated CSV files: a row for each case, method and quantity."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from zsolbench.benchmark.report.tables import interval, number
+from zsolbench.benchmark.report.estimates import Estimate, number
+from zsolbench.benchmark.report.tables import Table
+from zsolbench.compiling.jit import Array
 from zsolbench.intervals import Interval, gap_interval, mean_interval
 
 Cell = dict[str, Any]  # a stored cell: its description, and its runs
@@ -17,6 +19,7 @@ COLUMNS = [
     "published", "verdict",
 ]  # fmt: skip
 MISSING = Interval(np.nan, np.nan, np.nan)
+_REASONS = {"size": "not run: too large", "time": "out of time", "memory": "out of memory"}
 
 
 def new_row(
@@ -46,6 +49,7 @@ def summarised(
     if fault:
         finished = sum(run["status"] == "ok" for run in runs)
         outcome = {"status": fault["status"], "note": fault["message"]}
+        outcome |= {"limit": fault["limit"]} if "limit" in fault else {}
         return new_row(cell["case"], cell["label"], quantity, MISSING, finished, **outcome)
     estimator = estimator or (gap_interval if quantity in ("gap", "seconds") else mean_interval)
     estimate = estimator([value(run) if value else run[quantity] for run in runs])
@@ -63,34 +67,60 @@ def share_interval(outcomes: Any) -> Interval:
     return Interval(test.statistic, *test.proportion_ci(method="wilson"))
 
 
+def bootstrapped(values: Array) -> Interval:
+    """From a statistic of the runs themselves, followed by that of each resample of them."""
+    low, high = np.quantile(values[1:], [0.025, 0.975])
+    return Interval(values[0], min(low, values[0]), max(high, values[0]))
+
+
 def as_frame(table: int | str, rows: Iterable[Row]) -> pd.DataFrame:
     frame = pd.DataFrame(list(rows)).assign(table=table)
     return frame.reindex(columns=[*COLUMNS, *(name for name in frame if name not in COLUMNS)])
 
 
-def text(column: pd.Series) -> pd.Series:
-    return column.astype(object).where(column.notna(), "")
+def as_text(entry: Any) -> str:
+    """A setting or a published value, which may be missing."""
+    if pd.isna(entry):
+        return ""
+    return number(entry, 7) if isinstance(entry, float) else str(entry)
 
 
-def for_reading(frame: pd.DataFrame, heading: str, digits: int = 3, **more: Any) -> pd.DataFrame:
-    """The usual columns as text, then `more`; columns with nothing in them are left out."""
-    notes = frame.get("note", frame.status).astype(object)
-    shortened = notes.map(
-        lambda note: str(note).replace("the limit of ", "") if "limit" in str(note) else "failed"
+def as_estimate(row: Row, digits: int = 4) -> Estimate:
+    """A row of a CSV file as a table prints it."""
+    ends = [as_text(row.get(f"published_{end}")) for end in ("low", "high")]
+    limit = as_text(row.get("limit"))
+    return Estimate(
+        float(row["value"]),
+        float(row["ci_low"]),
+        float(row["ci_high"]),
+        runs=int(row["runs"]),
+        published=as_text(row["published"]),
+        published_range=" to ".join(ends) if all(ends) else "",
+        verdict="failed" if row["status"] == "failed" and not limit else as_text(row["verdict"]),
+        reason=_REASONS.get(limit, str(row["status"])),
+        digits=digits,
     )
-    cells = pd.DataFrame(
-        {
-            "case": frame.case,
-            "method": frame.method,
-            "quantity": frame.quantity if frame.quantity.nunique() > 1 else "",
-            "runs": frame.runs,
-            heading: frame.value.map(lambda value: number(value, digits)).where(
-                frame.status == "ok", shortened
-            ),
-            "95% interval": [
-                interval(*ends, digits) for ends in zip(frame.ci_low, frame.ci_high, strict=True)
-            ],
-            **more,
-        }
-    )
-    return cells.loc[:, (cells != "").any()]
+
+
+def listed(
+    title: str,
+    note: str,
+    data: pd.DataFrame,
+    heading: str,
+    more: Mapping[str, Any] | None = None,
+    names: Mapping[str, str] | None = None,
+) -> Table:
+    """A line for each row of `data`: its keys, its estimate under `heading`, and then `more`.
+
+    `names` puts keys first, under the headings that it gives. A key that all rows share moves into
+    the note.
+    """
+    order = dict.fromkeys([*(names or {}), "case", "method", "quantity"])
+    keys = data[list(order)].rename(columns=names or {})
+    shared = [key for key in keys if len(keys) > 1 and keys[key].nunique() == 1]
+    for key in shared:
+        note += f" The {key} is {keys[key].iloc[0]} throughout." if key != "quantity" else ""
+    cells = keys.drop(columns=shared)
+    rows: Any = data.to_dict("records")
+    cells = cells.assign(**{heading: [as_estimate(row) for row in rows], **(more or {})})
+    return Table(title, note, cells, data, keys=keys.shape[1] - len(shared))

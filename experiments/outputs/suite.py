@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from experiments.measures.field import AGAINST_TIME, LEAGUES, PAPERS_CONSTANTS, TOLERANCES
-from experiments.outputs.rows import COLUMNS, Cell, Row, as_frame, for_reading, new_row
+from experiments.outputs.rows import COLUMNS, Cell, Row, as_frame, listed, new_row
 from zsolbench.benchmark.profiles import profile
 from zsolbench.benchmark.report import plots
 from zsolbench.benchmark.report.folder import profile_figure
@@ -91,8 +91,8 @@ def table(**experiments: list[Cell]) -> Table:
     )
     counts = {"of": data.instances, "failed": data.failed, "skipped": data.skipped}
     counts |= {"timed": data.timed, "timed, unsolved": data.timed_unsolved}
-    title = "The leaderboard" if name == "leaderboard" else "The field on the standard suite"
-    return Table(title, note, for_reading(data, "solved", **counts), data)
+    title = "The leaderboard" if name == "leaderboard" else "The methods on the standard suite"
+    return listed(title, note, data, "solved", counts)
 
 
 def exceptions(**experiments: list[Cell]) -> Table:
@@ -103,7 +103,8 @@ def exceptions(**experiments: list[Cell]) -> Table:
         counts = solved.sum(axis=2)
         for column in np.flatnonzero(counts.max(axis=0) > counts[0]):
             best = counts[:, column].argmax()
-            lead = mean_interval(solved[best, column].astype(float) - solved[0, column])
+            wins = solved[best, column].astype(float) - solved[0, column]
+            lead = Interval(*np.clip(mean_interval(wins), -1, 1).tolist())
             tally = {
                 "rival_solved": counts[best, column],
                 "auto_solved": counts[0, column],
@@ -111,18 +112,25 @@ def exceptions(**experiments: list[Cell]) -> Table:
             }
             names = (case, standings.methods[best], standings.problems[column])
             rows.append(new_row(*names, lead, standings.runs, **tally))
-    shown = {
-        "case": "case",
-        "quantity": "instance",
-        "method": "rival",
-        "rival_solved": "its runs",
-        "auto_solved": "auto's",
-        "rivals_ahead": "rivals ahead",
-    }
     columns = [*COLUMNS, "rival_solved", "auto_solved", "rivals_ahead"]
     data = as_frame(f"{name}_exceptions", rows).reindex(columns=columns)
-    note = f"Every instance on which some method solved more runs than auto. {SOLVED}"
-    return Table("Where a rival beats auto", note, data[list(shown)].rename(columns=shown), data)
+    more = {
+        "its runs solved": data.rival_solved,
+        "auto's": data.auto_solved,
+        "baselines ahead": data.rivals_ahead,
+    }
+    note = (
+        "Every instance on which some method solved more runs than auto. Its lead is the "
+        f"difference of the two shares of runs solved. {SOLVED}"
+    )
+    return listed(
+        "Where a baseline beats auto",
+        note,
+        data,
+        "lead",
+        more,
+        {"case": "case", "quantity": "instance"},
+    )
 
 
 def _field(cell: Cell) -> tuple[Standings, list[str], list[str], list[str]]:
@@ -137,8 +145,9 @@ def _field(cell: Cell) -> tuple[Standings, list[str], list[str], list[str]]:
 def data_profile(suite: list[Cell]) -> Figure:
     """Data profiles on the standard suite.
 
-    The share of runs solved, at the largest budget. Methods that see values and methods that see
-    gradients race apart, except against time. Each legend is in the order of the finish.
+    The share of runs solved, at the largest budget, with 95% bootstrap bands or bars. Methods that
+    see values and methods that see gradients race apart, except against time. Each legend is in
+    the order of the finish.
     """
     standings, values, gradients, timed = _field(suite[-1])
     return profile_figure(
@@ -156,7 +165,8 @@ def data_profile(suite: list[Cell]) -> Figure:
 def performance_profile(suite: list[Cell]) -> Figure:
     """Performance profiles on the standard suite.
 
-    The share of runs solved within a factor of the least work in the same panel.
+    The share of runs solved within a factor of the least work in the same panel, with 95%
+    bootstrap bands or bars.
     """
     standings, values, gradients, timed = _field(suite[-1])
     return profile_figure(

@@ -2,16 +2,17 @@ import csv
 import io
 import os
 import shutil
-import subprocess
 import time
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
 import zsolbench as zb
 from tests.models import market
+from tests.typeset import assert_prints_well, dropped
 
 PROBLEMS = {"market": zb.problems.get("cournot"), "kink": zb.problems.get("problem2")}
 AWKWARD = ["=1+1", "_a&b 5% <i>", "$x^2$ | [1] \\"]
@@ -139,24 +140,17 @@ def test_names_stay_text(awkward):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_latex_compiles_and_fits(awkward, tmp_path):
-    from tests.models import ROOT
+    tables = [path.read_text() for path in sorted(awkward[1].glob("*.tex"))]
+    assert len(tables) >= 2
+    assert_prints_well(tables, tmp_path)
 
-    tables = [awkward[1] / "summary.tex", *sorted((ROOT / "paper_tables").glob("*.tex"))]
-    body = "\n\\clearpage\n".join(path.read_text() for path in tables)
-    (tmp_path / "all.tex").write_text(
-        r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
-        f"\n{body}"
-        r"\end{document}"
-    )
-    run = subprocess.run(
-        ["pdflatex", "-halt-on-error", "all.tex"],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-        errors="replace",
-    )
-    assert run.returncode == 0, run.stdout[-1500:]
-    assert "Overfull" not in run.stdout and "too large" not in run.stdout
+
+def test_the_summary_has_every_interval_in_each_form(awkward):
+    comparison = awkward[0]
+    data = pd.read_csv(io.StringIO(comparison.to_csv())).drop(columns="violation")  # none here
+    assert (data.seconds_low < data.seconds_high).all()
+    for text in (comparison.to_markdown(), comparison.to_latex()):
+        assert dropped(data, text) == [] and "3 runs" in text
 
 
 def test_plots_use_the_given_axes_and_list_every_method(awkward):

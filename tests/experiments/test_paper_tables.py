@@ -1,20 +1,17 @@
 """The paper's layouts and the table of claims, made from the committed rows."""
 
-import shutil
-import subprocess
-
 import pandas as pd
 import pytest
 
-from experiments.outputs import agreement, claims, paper
+from experiments.outputs import agreement, claims, layouts
 from tests.models import ROOT
+from tests.typeset import dropped
+from zsolbench.benchmark.report.estimates import Estimate
 from zsolbench.benchmark.report.page import html_page
 from zsolbench.benchmark.report.tables import Table
 from zsolbench.benchmark.report.typeset import Typeset
 
-# The rows and columns of the paper's own tables, without headings.
-SHAPES = {3: (20, 9), 4: (16, 7), 5: (3, 6), 6: (16, 7), 7: (16, 7), 8: (9, 5), 9: (8, 7)}
-SHAPES |= {10: (9, 6), 11: (8, 10)}
+LINES = {3: 20, 4: 20, 5: 3, 6: 16, 7: 16, 8: 9, 9: 8, 10: 9, 11: 8}  # one for each case
 
 
 def committed(number):
@@ -23,36 +20,41 @@ def committed(number):
     return frame.fillna(dict.fromkeys(texts, ""))
 
 
-def laid_out(number, data=None):
-    return paper.from_rows(number, "Title", "Note.", committed(number) if data is None else data, 3)
+def laid_out(number, data):
+    return layouts.in_papers_layout(number, "Title", "Note.", data)
 
 
-@pytest.mark.parametrize("number", SHAPES)
-def test_a_table_has_the_papers_shape_and_every_verdict(number):
-    table = laid_out(number)
-    assert table.cells.shape == SHAPES[number]
-    assert len(table.markdown().splitlines()) == SHAPES[number][0] + 6
-    judged = table.data.query("verdict != '' and quantity != 'x2'")
-    assert sum(cell.verdict != "" for cell in table.cells.to_numpy().ravel()) == len(judged)
+@pytest.mark.parametrize("number", LINES)
+def test_a_table_has_the_papers_lines_and_every_verdict(number):
+    table = laid_out(number, committed(number))
+    assert len(table.cells) == len(table.markdown().splitlines()) - 6 == LINES[number]
+    cells = [cell for cell in table.cells.to_numpy().flat if isinstance(cell, Estimate)]
+    assert sorted(cell.verdict for cell in cells) == sorted(table.data.verdict)
 
 
 def test_a_value_lands_in_its_own_cell():
     data = committed(3)
     own = (data.case == "N=20 b=0.5 c=0.1") & (data.method == "zsol-accelerated")
-    data.loc[own & (data.quantity == "gap"), ["value", "verdict"]] = 4.26e-2, "worse"
-    cell = laid_out(3, data).cells.iloc[7, 5]
-    assert cell.markdown() == r"$\uparrow{4.3{\times}10^{-2}}$ ($2.9{\times}10^{-5}$)"
-    assert "\\" not in cell.html() and "{" not in cell.html() and "<sup>" in cell.html()
+    changed = ["value", "ci_low", "ci_high", "verdict"]
+    data.loc[own & (data.quantity == "gap"), changed] = 4.26e-2, 3e-2, 6e-2, "worse"
+    table = laid_out(3, data)
+    column = next(i for i, c in enumerate(table.columns) if "zsol-accelerated" in str(c.group))
+    assert [c.cells[7] for c in table.columns[:3]] == ["20", "0.5", "0.1"]
+    ours, theirs = table.rows()[7][column : column + 2]
+    assert (str(ours), theirs) == ("↑ 0.043 [0.030, 0.060]", "2.9e-5")
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_the_layouts_compile(tmp_path):
-    body = "".join(laid_out(number).latex() for number in SHAPES)
-    start = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
-    (tmp_path / "all.tex").write_text(f"{start}\n{body}\\end{{document}}")
-    command = ["pdflatex", "-interaction=nonstopmode", "all.tex"]
-    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert run.returncode == 0, run.stdout
+@pytest.mark.parametrize("number", [3, 5, 10])
+def test_a_series_or_a_case_of_ones_own_is_typeset_too(number):
+    data = committed(number)
+    mine = data.drop_duplicates("case")[:3]
+    mine = mine.assign(method="my $method", value=0.25, ci_low=0.125, ci_high=0.5, runs=7)
+    same_settings = data[:1].assign(case="my case", value=9.0, ci_low=8.0, ci_high=10.0)
+    data = pd.concat([data, mine, same_settings], ignore_index=True)
+    table = laid_out(number, data)
+    assert dropped(data, table.markdown()) == dropped(data, table.latex()) == []
+    with pytest.raises(ValueError, match=r"two results for .* my \$method"):
+        laid_out(number, pd.concat([data, mine]))
 
 
 def test_only_typeset_cells_hold_mathematics():

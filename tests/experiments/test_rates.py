@@ -103,6 +103,6 @@ def test_shares_of_readings():
     cells = [cell("N=10 b=1 c=0.1", [0.1, 1, 2, 9]), cell("N=20 b=1 c=0.1", [4, 5, 6, 0.3])]
     table = firmness.by_cell(cells)
     assert list(table.data.value) == [0.5, 0] and list(table.data.verdict) == ["better", "worse"]
-    assert list(table.cells.firmness) == ["", "never agrees"]
+    assert list(table.cells.sensitivity) == ["", "never agrees"]
     counts = firmness.by_setting(cells).data.set_index("quantity").value
     assert counts.to_dict() == {"our reading": 0, "start = 1": 1, "K = 501": 1}

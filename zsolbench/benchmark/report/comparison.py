@@ -68,7 +68,7 @@ class Comparison:
         against: Axis = "nfev",
         methods: Sequence[str] | None = None,
     ) -> Axes:
-        """The share of runs solved against work. Up to four methods get bootstrap bands."""
+        """The share of runs solved against work. Bootstrap intervals are bands, or bars if many."""
         ax = given_or_new(ax)
         return plots.data_profile(self._standings, ax, tolerance, against, methods, legend)
 
@@ -92,7 +92,7 @@ class Comparison:
         ax: Axes | None = None,
         legend: bool = True,
     ) -> Axes:
-        """The mean gap against work. Up to four methods get 95% bands."""
+        """The mean gap against work. The 95% intervals are bands, or bars if many."""
         problem = self.problems[0] if problem is None else problem
         return plots.convergence(self._standings, given_or_new(ax), problem, against, legend)
 
@@ -103,7 +103,7 @@ class Comparison:
         return summary.summary_table(self._standings).markdown()
 
     def to_csv(self) -> str:
-        return csv_text(self.summary())
+        return csv_text(summary.summary_table(self._standings).data)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the records, the tables in each format, the figures and a page; return the page."""
@@ -112,7 +112,7 @@ class Comparison:
         return write_report(self._standings, folder, self.records[0]["seed"])
 
     def __repr__(self) -> str:
-        return summary.summary_table(self._standings).cells.to_string(index=False)
+        return summary.overview(self._standings).to_string(index=False)
 
     def _repr_html_(self) -> str:
-        return summary.summary_table(self._standings).cells.to_html(index=False)
+        return summary.overview(self._standings).to_html(index=False)

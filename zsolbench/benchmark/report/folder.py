@@ -74,7 +74,7 @@ def write_report(standings: Standings, folder: Path, seed: int) -> Path:
             _convergence_figure(standings, problem),
             f"convergence_{index}",
             problem,
-            "The mean gap over runs; with up to four methods, its 95% band too.",
+            "The mean gap over runs, with 95% bands, or with bars for more than four methods.",
         )
         for index, problem in enumerate(standings.problems, start=1)
     ]

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import jinja2
 from markupsafe import Markup
 
+from zsolbench.benchmark.report.estimates import Estimate
 from zsolbench.benchmark.report.tables import Table
-from zsolbench.benchmark.report.typeset import Typeset, as_html
+from zsolbench.benchmark.report.typeset import as_html
 
 _COLOURS = {
     "good": ("agrees", "holds", "consistent", "always agrees"),
@@ -25,8 +26,8 @@ class Picture(NamedTuple):
     png: bytes
 
 
-def _colour(cell: str | Typeset) -> str:
-    verdict = cell.verdict if isinstance(cell, Typeset) else cell
+def _colour(cell: object) -> str:
+    verdict = cell.verdict if isinstance(cell, Estimate) else cell
     return next((colour for colour, verdicts in _COLOURS.items() if verdict in verdicts), "")
 
 

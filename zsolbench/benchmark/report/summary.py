@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zsolbench.benchmark.report.tables import Table, interval, number
+from zsolbench.benchmark.report.estimates import estimates, named
+from zsolbench.benchmark.report.tables import Table
 from zsolbench.benchmark.standings import Course, Standings, floats
 from zsolbench.intervals import (
     Interval,
@@ -17,10 +18,10 @@ from zsolbench.intervals import (
 from zsolbench.methods.options import unknown_name
 
 _MISSING = Interval(np.nan, np.nan, np.nan)
-
-
-def _named(name: str, estimate: Interval) -> dict[str, float]:
-    return dict(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))
+# They come last in the CSV form, and `summary` has only the columns before them.
+_ONLY_IN_TABLES = [
+    f"{name}_{end}" for name in ("nfev", "seconds", "violation") for end in ("low", "high")
+]
 
 
 def mean_gap(gaps: Any, run: Course) -> Interval:
@@ -44,19 +45,19 @@ def _row(standings: Standings, problem: str, method: str) -> dict[str, Any]:
         "status": fault.get("status", "ok"),
         "runs": len(done),
         "failed": sum(record["status"] == "failed" for record in records),
-        **_named("objective", mean_interval(column("objective"))),
-        **_named("gap", mean_gap(column("gap"), done[0]) if done else _MISSING),
-        "nfev": column("nfev").mean(),
-        "seconds": column("seconds").mean(),
+        **named("objective", mean_interval(column("objective"))),
+        **named("gap", mean_gap(column("gap"), done[0]) if done else _MISSING),
+        **named("nfev", gap_interval(column("nfev"))),
+        **named("seconds", gap_interval(column("seconds"))),
         "message": fault.get("message", ""),
-        **_named("median_gap", median_interval(column("gap"))),
-        **_named("stuck", exact_share_interval(stuck) if done else _MISSING),
-        "violation": column("violation").mean(),
+        **named("median_gap", median_interval(column("gap"))),
+        **named("stuck", exact_share_interval(stuck) if done else _MISSING),
+        **named("violation", gap_interval(column("violation"))),
     }
 
 
 def summary(standings: Standings) -> pd.DataFrame:
-    return pd.DataFrame([_row(standings, *cell) for cell in standings.cells])
+    return summary_table(standings).data.drop(columns=_ONLY_IN_TABLES)
 
 
 def differences(standings: Standings, baseline: str) -> pd.DataFrame:
@@ -70,51 +71,47 @@ def differences(standings: Standings, baseline: str) -> pd.DataFrame:
             key = "objective" if ours[0]["gap"] is None else "gap"
             paired = floats([r[key] for r in ours]) - floats([theirs[r["run"]][key] for r in ours])
             names = {"problem": problem, "method": method, "baseline": baseline}
-            rows.append(
-                {**names, "pairs": len(ours), **_named("difference", mean_interval(paired))}
-            )
-    columns = ["problem", "method", "baseline", "pairs", *_named("difference", _MISSING)]
+            rows.append({**names, "pairs": len(ours), **named("difference", mean_interval(paired))})
+    columns = ["problem", "method", "baseline", "pairs", *named("difference", _MISSING)]
     return pd.DataFrame(rows, columns=columns)
 
 
-def _intervals(frame: pd.DataFrame, name: str, digits: int = 3) -> list[str]:
-    ends = zip(frame[f"{name}_low"], frame[f"{name}_high"], strict=True)
-    return [interval(low, high, digits) for low, high in ends]
-
-
 def summary_table(standings: Standings) -> Table:
-    data = summary(standings)
-    cells = data[["problem", "method", "status", "runs"]].copy()
-    cells["objective"] = data.objective.map(lambda value: number(value, 7))
-    cells["its interval"] = _intervals(data, "objective", 7)
-    cells["gap"] = data.gap.map(number)
-    cells["gap interval"] = _intervals(data, "gap")
-    note = f"Means over finished runs of {standings.budget} follower solves, with 95% intervals."
-    if (data.stuck > 0).any():
-        cells["median gap"] = data.median_gap.map(number)
-        cells["stuck"] = data.stuck.map(lambda share: "" if pd.isna(share) else f"{share:.0%}")
-        note += (
-            " A stuck run stalled with over 1% of its first gap left. Where some runs stick, the"
-            " interval of the mean is too narrow, so read the median and the share."
-        )
-    if (data.violation > 0).any():
-        cells["violation"] = data.violation.map(number)
-    cells["solves"] = data.nfev.map(number)
-    cells["seconds"] = data.seconds.map(number)
-    return Table("Summary", note, cells, data)
+    data = pd.DataFrame([_row(standings, *cell) for cell in standings.cells])
+    data = data[[*data.columns.drop(_ONLY_IN_TABLES), *_ONLY_IN_TABLES]]
+    cells = data[["problem", "method", "status"]].copy()
+    cells["objective"] = estimates(data, "objective", digits=7)
+    shown = {"gap": "gap", "median gap": "median_gap", "stuck": "stuck"}
+    shown |= {"violation": "violation"} if (data.violation > 0).any() else {}
+    for heading, name in (shown | {"solves": "nfev", "seconds": "seconds"}).items():
+        cells[heading] = estimates(data, name)
+    note = (
+        f"Means over finished runs of {standings.budget} follower solves. A stuck run stalled with "
+        "over 1% of its first gap left. Where some runs stick, the interval of the mean is too "
+        "narrow, so read the median and the share stuck. The median's interval needs five runs."
+    )
+    return Table("Summary", note, cells, data, keys=2)
+
+
+def overview(standings: Standings) -> pd.DataFrame:
+    """The summary for a terminal: the median and the share stuck appear only if a run stuck."""
+    table = summary_table(standings)
+    cells = table.cells.copy()
+    cells.insert(3, "runs", table.data.runs)
+    return cells if (table.data.stuck > 0).any() else cells.drop(columns=["median gap", "stuck"])
 
 
 def tables(standings: Standings) -> dict[str, Table]:
     """Every table of a report, by the name of its files."""
-    overview, baseline = summary_table(standings), standings.methods[0]
+    whole, baseline = summary_table(standings), standings.methods[0]
     paired = differences(standings, baseline)
-    cells = paired[["problem", "method", "pairs"]].assign(
-        difference=paired.difference.map(number), interval=_intervals(paired, "difference")
-    )
+    cells = paired[["problem", "method"]].copy()
+    cells["difference"] = estimates(paired, "difference", runs="pairs")
     title, note = f"Objective less that of {baseline}", "Paired by run; negative is better."
-    made = {"summary": overview, "differences": Table(title, note, cells, paired)}
-    data = overview.data
+    made = {"summary": whole, "differences": Table(title, note, cells, paired, keys=2)}
+    data = whole.data
     faults = data.loc[data.status != "ok", ["problem", "method", "status", "failed", "message"]]
     if len(faults):
-        made["faults"] = Table("Failed and skipped", "The first message of each.", faults, faults)
+        note = "The first message of each."
+        made["faults"] = Table("Failed and skipped", note, faults, faults, keys=2)
     return made

@@ -14,6 +14,9 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    "\N{DOWNWARDS ARROW}": r"$\downarrow$",
+    "\N{UPWARDS ARROW}": r"$\uparrow$",
+    "\N{NOT EQUAL TO}": r"$\neq$",
 }
 _MARKDOWN = {"&": "&amp;", "<": "&lt;", ">": "&gt;", **{c: "\\" + c for c in "\\`*_|$~"}}
 # The little of TeX that our tables use, as HTML, so that the page needs no script.
@@ -24,11 +27,7 @@ _HTML_MATHS = {
     r"\\hat (\w)": "\\1\N{COMBINING CIRCUMFLEX ACCENT}",
     r"\^(?:\{([^{}]*)\}|(\w))": r"<sup>\1\2</sup>",
     r"_(?:\{([^{}]*)\}|(\w))": r"<sub>\1\2</sub>",
-    r"\{\\times\}": "\N{MULTIPLICATION SIGN}",
     r"\\gamma": "\N{GREEK SMALL LETTER GAMMA}",
-    r"\\downarrow": "\N{DOWNWARDS ARROW}",
-    r"\\uparrow": "\N{UPWARDS ARROW}",
-    r"\\neq": "\N{NOT EQUAL TO}",
     r"\\ast": "*",
     r"[{}]": "",
     "-": "\N{MINUS SIGN}",
@@ -52,45 +51,34 @@ def _html_maths(tex: str) -> str:
 
 @dataclass(frozen=True)
 class Typeset:
-    """Our own text, with TeX between dollar signs. Never make one from a user's text.
-
-    `aside` follows in small type and in brackets, and `verdict` colours a cell of a page.
-    """
+    """Our own text, with TeX between dollar signs. Never make one from a user's text."""
 
     source: str
-    aside: str = ""
-    verdict: str = ""
 
     def __str__(self) -> str:
         return self.source
 
-    def _rendered(self, text: Callable[[str], str], maths: Callable[[str], str], small: str) -> str:
-        def mixed(source: str) -> str:
-            words = re.findall(r"\$[^$]*\$|[^$\s]+|\s+", source)
-            return "".join(maths(w[1:-1]) if w[0] == "$" else text(w) or " " for w in words)
-
-        aside = small.replace("ASIDE", mixed(self.aside)) if self.aside else ""
-        return mixed(self.source) + aside
-
-    def latex(self) -> str:
-        return self._rendered(latex_text, "${}$".format, r" {\tiny(ASIDE)}")
-
-    def markdown(self) -> str:
-        return self._rendered(markdown_text, "${}$".format, " (ASIDE)")
-
-    def html(self) -> str:
-        return self._rendered(html.escape, _html_maths, " <small>(ASIDE)</small>")
+    def rendered(self, text: Callable[[str], str], maths: Callable[[str], str]) -> str:
+        words = re.findall(r"\$[^$]*\$|[^$\s]+|\s+", self.source)
+        return "".join(maths(w[1:-1]) if w[0] == "$" else text(w) or " " for w in words)
 
 
-def as_latex(cell: str | Typeset) -> str:
+Text = str | Typeset
+
+
+def as_latex(cell: object) -> str:
     if isinstance(cell, Typeset):
-        return cell.latex()
-    return re.sub(r"(?<![\w}])-(?=\d)|(?<=\{\[\})-", "$-$", latex_text(cell))
+        return cell.rendered(latex_text, "${}$".format)
+    return re.sub(r"(?<![\w}])-(?=\d)|(?<=\{\[\})-", "$-$", latex_text(str(cell)))
 
 
-def as_markdown(cell: str | Typeset) -> str:
-    return cell.markdown() if isinstance(cell, Typeset) else markdown_text(cell)
+def as_markdown(cell: object) -> str:
+    if isinstance(cell, Typeset):
+        return cell.rendered(markdown_text, "${}$".format)
+    return markdown_text(str(cell))
 
 
-def as_html(cell: str | Typeset) -> str:
-    return cell.html() if isinstance(cell, Typeset) else html.escape(cell)
+def as_html(cell: object) -> str:
+    if isinstance(cell, Typeset):
+        return cell.rendered(html.escape, _html_maths)
+    return html.escape(str(cell))
