@@ -14,5 +14,11 @@ series:
     chosen: {step: [0.1, 0.3, 1, 3]}
   lower:
     case: lower level
-    label: α = {lower_step}, ρ = {rho}
-    chosen: {lower_step: [0.15, 0.05], rho: [0.67, 0.8]}
+    label: "{name}"
+    chosen:
+      each:
+        - {name: "α = 0.15, ρ = 0.67", lower_step: 0.15, rho: 0.67}
+        - {name: "α = 0.15, ρ = 0.8", lower_step: 0.15, rho: 0.8}
+        - {name: "α = 0.05, ρ = 0.67", lower_step: 0.05, rho: 0.67}
+        - {name: "α = 0.05, ρ = 0.8", lower_step: 0.05, rho: 0.8}
+        - {name: exact followers, lower: exact}

@@ -69,7 +69,12 @@ def final_points(cell: Cell, folder: Path) -> list[Run]:
 
 def _gaps(problem: zb.Problem, result: zb.Result) -> Run:
     history = result.history
-    return {"nit": history.nit[1:], "accuracy": [exact_gap(problem, x) for x in history.x[1:]]}
+    return {
+        "nit": history.nit[1:],
+        "samples": history.upper_samples[1:],
+        "points": history.x[1:],
+        "accuracy": [exact_gap(problem, x) for x in history.x[1:]],
+    }
 
 
 def trajectories(cell: Cell, folder: Path) -> list[Run]:
