@@ -5,6 +5,7 @@ MEASURES = {
     "trajectory": "solving:trajectories",
     "complexity": "rates:complexity",
     "dimension": "rates:dimension",
+    "inexactness": "inexactness:inexactness",
     "readings": "readings:readings",
     "race": "suite:suite_race",
     "work_to_accuracy": "dimension:work_to_accuracy",
@@ -23,6 +24,7 @@ OWN_PROBLEM = ("dimension", "hard_cases")
 
 EXTRA_KEYS = {
     "dimension": ("n", "stages", "accuracy"),
+    "inexactness": ("share",),
     "readings": ("table", "readings"),
     "race": ("suite", "every", "ipopt"),
     "work_to_accuracy": ("family", "largest", "accuracy"),

@@ -23,6 +23,7 @@ TABLES = {
     "table12": Output("paper:table12", ()),
     "dimension": Output("complexity:dimension", ("dimension",)),
     "stall": Output("complexity:stall", ("stall",)),
+    "inexactness": Output("inexactness:table", ("inexactness",)),
     "firmness": Output("firmness:by_cell", ("readings",)),
     "firmness_by_setting": Output("firmness:by_setting", ("readings",)),
     "explanations": Output("beyond:explanations", ("explanations",)),
@@ -38,6 +39,7 @@ TABLES = {
     "leaderboard_exceptions": Output("suite:exceptions", ("leaderboard",)),
     "leaderboard_gaps": Output("leaderboard:gap_ratios", ("leaderboard",)),
     "leaderboard_gap_exceptions": Output("leaderboard:gap_exceptions", ("leaderboard",)),
+    "ipopt_limits": Output("beyond:ipopt_limits", ("ipopt_limits",)),
     "dimension_work": Output("dimension:table", ("dimension_race",)),
 }
 
@@ -47,6 +49,7 @@ FIGURES = {
     "figure3": Output("trajectories:figure3", ("figure3",)),
     "agreement": Output("agreement:figure", ("table03", "table05", "table06")),
     "complexity": Output("complexity:figure", ("complexity",)),
+    "inexactness_curves": Output("inexactness:figure", ("inexactness",)),
     "scaling": Output("scaling:figure", ("scaling",)),
     "data_profile": Output("suite:data_profile", ("suite",)),
     "performance_profile": Output("suite:performance_profile", ("suite",)),
@@ -59,6 +62,6 @@ PAPER = (*(f"table{number:02}" for number in range(1, 13)), "figure1", "figure2"
 BENCHMARK = (
     "dimension", "stall", "firmness", "firmness_by_setting",
     "leaderboard", "leaderboard_exceptions", "leaderboard_gaps", "leaderboard_gap_exceptions",
-    "race", "dimension_race", "dimension_work",
+    "race", "dimension_race", "dimension_work", "ipopt_limits",
 )  # fmt: skip
 ON_REQUEST = ("suite_long", *BENCHMARK)
