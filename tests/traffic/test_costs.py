@@ -91,3 +91,42 @@ def test_node_files(read, tmp_path):
         path.write_text(text)
         with pytest.raises(ValueError, match=message):
             read_nodes(path, network)
+
+
+LINK = {
+    "Init node": 1,
+    "Term node": 2,
+    "Capacity (veh/h)": 100,
+    "Length (ft)": 25,
+    "Free Flow Time (min)": 10,
+    "B": 0.15,
+    "Power": 4,
+    "Speed limit": 50,
+    "Toll": 200,
+    "lanes": 3,
+}
+
+
+@pytest.mark.parametrize("mark", ["\t", " "])
+@pytest.mark.parametrize("start", ["~ ", "", "~ capacity and length are as surveyed\n~"])
+def test_columns_are_read_by_their_names_in_any_order(read, mark, start):
+    rng = np.random.default_rng(0)
+    for names in (rng.permutation(list(LINK)) for _ in range(20)):
+        text = f"{start}{mark.join(names)} ;\n{mark.join(str(LINK[name]) for name in names)} ;\n"
+        found = read(text, toll_factor=1, distance_factor=2)
+        columns = (found.capacity, found.free_flow_time, found.b, found.power, found.extra_cost)
+        assert np.concatenate(columns).tolist() == [100, 10, 0.15, 4, 250]
+
+
+def test_an_unknown_name_is_accepted_only_in_the_usual_order(read):
+    renamed = HEADING.replace("time", "Fahrzeit")
+    assert read(renamed + MOTORWAY).free_flow_time.tolist() == [10]
+    with pytest.raises(ValueError, match=r"line 1: .*no column for the free-flow time"):
+        read(renamed.replace("capacity\tlength", "length\tcapacity") + MOTORWAY)
+    with pytest.raises(ValueError, match="line 1: the heading has two columns for the capacity"):
+        read(HEADING.replace("speed", "cap") + MOTORWAY)
+
+
+def test_a_node_file_is_read_by_its_heading(read, tmp_path):
+    (tmp_path / "node").write_text("lat\tlon\tnode\n43\t-96.5\t1\n4\t300\t2\n")
+    assert read_nodes(tmp_path / "node", read(BYWAY)) == {1: (-96.5, 43), 2: (300, 4)}
