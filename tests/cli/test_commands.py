@@ -86,3 +86,12 @@ def test_a_missing_extra_gives_the_command():
         "cma",
     )
     assert run.returncode == 2 and "pip install cma" in run.stderr
+
+
+def test_a_row_of_totals_is_refused_unless_the_check_is_off(tmp_path, capsys):
+    (tmp_path / "w.csv").write_text("day,a,b\nMon,1,2\nTue,4,3\nTotal,5,5\n")
+    command = ["solve", "cournot", "--scenarios", str(tmp_path / "w.csv")]
+    assert main(command) == 2
+    assert "row 4: 'Total' is the sum" in capsys.readouterr().err
+    assert main([*command, "--no-check-totals"]) == 2
+    assert "2 columns; expected 1" in capsys.readouterr().err

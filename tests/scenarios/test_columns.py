@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import zsolbench as zb
-from zsolbench.scenarios import tables
+from zsolbench.scenarios import delimited
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -118,21 +118,26 @@ def test_rows_are_sorted_as_python_sorts_them(rows):
 
 
 @pytest.mark.parametrize(
-    ("last", "is_clean"),
+    "last",
     [
-        ("high,1.5,2,", True),
-        ("high,1.5,2,checked", True),
-        ("high,1.5,25%,", False),
-        ("#high,1.5,2,", False),
-        ("high,oops,2,", False),
-        ("high,inf,2,", False),
-        ("high,1.5,,", False),
-        ("high,1.5,2,7", False),
-        ("high,1.5,2,,7", False),
+        "high,1.5,2,",
+        "high,1.5,2,checked",
+        'high,1.5,2,"two\nlines"\nlow,x,2',
+        'high,1.5,2,"open\nlow,1,2,',
+        "high,1.5,25%,",
+        "#high,1.5,2,",
+        '# a remark, with a " and, many, more, commas',
+        "high,oops,2,",
+        "high,inf,2,",
+        "high,True,2,",
+        "high,1.5,,",
+        "high,1.5,2,7",
+        "high,1.5,2,,7",
     ],
 )
-def test_large_files_are_read_as_small_ones_are(read, monkeypatch, last, is_clean):
-    rows = np.random.default_rng(0).normal(size=(50, 2)).round(6)
+@pytest.mark.parametrize("block", [1, 200])
+def test_large_files_are_read_as_small_ones_are(read, monkeypatch, last, block):
+    rows = np.random.default_rng(0).normal(size=(30, 2)).round(6)
     text = "Loads\n\nname,a,b,remark\n" + "".join(f"low,{a},{b},\n" for a, b in rows) + last
 
     def outcome():
@@ -141,14 +146,7 @@ def test_large_files_are_read_as_small_ones_are(read, monkeypatch, last, is_clea
         except ValueError as error:
             return str(error)
 
-    careful = outcome()
-    monkeypatch.setattr(tables, "_LARGE_FILE", 0)
-    monkeypatch.setattr(tables, "_HEAD", 300)
-    assert outcome() == careful
-    whole_reads = []
-    read_text = tables.read_text
-    monkeypatch.setattr(
-        tables, "read_text", lambda *given: whole_reads.append(len(given) == 1) or read_text(*given)
-    )
-    outcome()
-    assert any(whole_reads) != is_clean
+    as_text = outcome()
+    monkeypatch.setattr(delimited, "_TOP", 0)
+    monkeypatch.setattr(delimited, "_BLOCK", block)
+    assert outcome() == as_text

@@ -30,12 +30,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     }
     parser.add_argument("problem", metavar="NAME_OR_MODEL.py")
     parser.add_argument("--set", **pairs, help="parameters of a built-in problem")  # type: ignore[arg-type]
-    parser.add_argument("--scenarios", metavar="FILE.csv", help="observed scenarios, one a row")
+    parser.add_argument("--scenarios", metavar="FILE", help="observed scenarios, one a row")
     parser.add_argument(
         "--decimal", choices=(".", ","), metavar="MARK", help="that file's decimal mark"
     )
     parser.add_argument(
         "--header", action=argparse.BooleanOptionalAction, help="whether it names its columns"
+    )
+    parser.add_argument(
+        "--check-totals",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="whether a row of totals or averages in it is an error",
     )
     parser.add_argument("--weights", metavar="COLUMN", help="its column of weights")
     parser.add_argument(
@@ -94,7 +100,8 @@ def _write_responses(problem: Problem, result: Result, path: Path) -> None:
 
 
 def _scenarios(arguments: argparse.Namespace) -> Observed | None:
-    reading = {name: getattr(arguments, name) for name in ("weights", "decimal", "header")}
+    options = ("weights", "decimal", "header", "check_totals")
+    reading = {name: getattr(arguments, name) for name in options}
     if arguments.scenarios is None:
         if arguments.columns:
             raise ValueError("--columns chooses from the file of --scenarios, which is missing")

@@ -19,7 +19,6 @@ _CHANCE_NAME = re.compile(
     r"(.*[ _.])?(prob[as]?|probabilit\w+|likelihood|freq|frequency|weights?|wt)([ _.(].*)?",
     re.IGNORECASE,
 )
-_CELLS_JUDGED = 1000  # of a long column, spread evenly, to tell text from numbers
 _CHOOSE = "Observed(data, columns=[...]) or --columns chooses the columns of w"
 
 
@@ -34,15 +33,9 @@ class Table(NamedTuple):
     """The columns in use, named "" where there is no header, and those left out as text."""
 
     names: list[str]
-    numbers: Array
+    numbers: list[Array]
     left_out: list[str]
     doubtful: list[str]  # those of `left_out` that may be meant as data
-
-
-def spread_sample(cells: Any) -> list[str]:
-    """Some of the filled cells of a column, from its whole length."""
-    filled = [cell for cell in cells if cell != ""]
-    return [str(cell) for cell in filled[:: 1 + len(filled) // _CELLS_JUDGED]]
 
 
 def choose(
@@ -113,7 +106,7 @@ def warn_of_lookalikes(table: Table, positions: list[int], has_weights: bool) ->
     doubts = [f"{name!r} is left out as text, though it has figures" for name in table.doubtful]
     if len(positions) > 1 and any(table.names):
         for position in positions:
-            name, values = table.names[position], table.numbers[:, position]
+            name, values = table.names[position], table.numbers[position]
             if _is_row_number(name, values, position == 0):
                 doubts.append(f"{name!r} looks like a row number or a label, but is part of w")
             elif not has_weights and _is_probability(name, values):

@@ -14,20 +14,24 @@ from zsolbench.scenarios.base import Batch, Scenarios
 from zsolbench.scenarios.columns import Request, Table, warn_of_lookalikes, weight_column
 from zsolbench.scenarios.tables import numbers_from, read_table
 
+_CELLS_COPIED = 2**17  # at a time, so that turning columns into rows stays in the cache
+
 
 @dataclass(eq=False)
 class Observed(Scenarios):
     """Observed scenarios, one a row: row i has the probability weights[i] / sum(weights).
 
     Args:
-        data: an array of shape (rows, dim), a DataFrame or the path of a CSV file. Columns of
-            dates, labels or remarks are left out, and so are rows with a masked cell.
+        data: an array of shape (rows, dim), a DataFrame, or the path of a CSV, Excel, Parquet,
+            Stata or NumPy file. Columns of dates, labels or remarks are left out, and so are
+            rows with a masked cell.
         weights: an array of shape (rows,), or a column's name. A column called "weight",
             "weights" or "probability" is used without being named.
         decimal, header: a file's decimal mark, "." or ",", and whether its first row names the
             columns. An error asks for them where a file can be read in two ways.
         columns: the names of the columns that make up w, in this order. By default these are all
             columns of numbers but the weights. The attribute `columns` holds the names in use.
+        check_totals: whether a row that sums up other rows, as a total or an average, is an error.
 
     >>> import pandas as pd
     >>> days = pd.DataFrame({"day": ["Mon", "Tue"], "load": [10, 30], "weight": [1, 3]})
@@ -43,16 +47,17 @@ class Observed(Scenarios):
         header: bool | None = None,
         *,
         columns: Sequence[str] | None = None,
+        check_totals: bool = True,
     ) -> None:
         request = Request(_names(columns), weights if isinstance(weights, str) else None)
         if isinstance(data, str | os.PathLike):
-            table = read_table(data, decimal, header, request)
+            table = read_table(data, decimal, header, request, check_totals)
         else:
-            table = numbers_from(data, request)
+            table = numbers_from(data, request, check_totals)
         is_array = weights is not None and request.weights is None
         weight_name = None if is_array else weight_column(table, request)
         if weight_name is not None:
-            weights = table.numbers[:, table.names.index(weight_name)]
+            weights = table.numbers[table.names.index(weight_name)]
         if request.columns is None:
             positions = [at for at, name in enumerate(table.names) if name != weight_name]
             warn_of_lookalikes(table, positions, has_weights=weights is not None)
@@ -61,9 +66,13 @@ class Observed(Scenarios):
         is_masked = _masked_rows(table, weights)
         shares = _shares(weights, is_masked)
         # Sorted rows make evenly spread draws a stratified sample, and file order irrelevant.
-        order = _lexical_order([*(table.numbers[:, at] for at in positions), shares])
+        order = _lexical_order([*(table.numbers[at] for at in positions), shares])
         order = order[shares[order] > 0]
-        rows = np.ascontiguousarray(table.numbers[:, positions]).take(order, axis=0)
+        rows = np.empty((len(order), len(positions)))
+        step = max(_CELLS_COPIED // len(positions), 1024)
+        for start in range(0, len(order), step):
+            some = order[start : start + step]
+            rows[start : start + step].T[:] = [table.numbers[at].take(some) for at in positions]
         self.dim = len(positions)
         self.positions = order  # the row of the data that each row of `whole` comes from
         self.whole = Batch(rows, shares[order], exact=True)
@@ -94,14 +103,14 @@ def _names(columns: Sequence[str] | None) -> tuple[str, ...] | None:
 
 
 def _masked_rows(table: Table, weights: Any) -> Any:
-    size = len(table.numbers)
+    size = len(table.numbers[0])
     if weights is not None and np.shape(weights) != (size,):
         raise ValueError(f"weights has shape {np.shape(weights)}, but there are {size} scenarios")
-    masked = np.isnan(table.numbers)
-    rows = masked.any(axis=1)
+    masked = np.array([np.isnan(column) for column in table.numbers])
+    rows = masked.any(axis=0)
     if rows.all():
         raise ValueError("scenarios: every row has a masked cell")
-    if partly := np.count_nonzero(~masked[rows].all(axis=1)):
+    if partly := np.count_nonzero(~masked[:, rows].all(axis=0)):
         warnings.warn(f"scenarios: {partly} partly masked rows are left out", stacklevel=3)
     return rows | np.ma.getmask(weights)
 
@@ -120,18 +129,18 @@ def _shares(weights: Any, is_masked: Any) -> Array:
 
 def _lexical_order(keys: list[Array]) -> Indices:
     """The order of `np.lexsort(keys[::-1])`, but each key sorts only the rows that still tie."""
-    order = np.arange(len(keys[0]))
-    tied, groups = order.copy(), np.zeros_like(order)
-    for key in keys:
-        ranks = np.unique(key[order[tied]], return_inverse=True)[1]
-        labels = groups * len(order) + ranks
-        moves = np.argsort(labels)
-        order[tied] = order[tied[moves]]
-        is_new = np.diff(labels[moves], prepend=-1) != 0
-        is_alone = is_new & np.append(is_new[1:], True)
-        tied, groups = tied[~is_alone], np.cumsum(is_new)[~is_alone]
+    order = np.argsort(keys[0])
+    labels: Any = keys[0][order]
+    tied = np.arange(len(order))
+    for key in keys[1:]:
+        is_new = np.append(True, labels[1:] != labels[:-1])
+        is_tied = ~(is_new & np.append(is_new[1:], True))
+        tied, groups = tied[is_tied], np.cumsum(is_new[is_tied])
         if not tied.size:
             break
+        labels = groups * len(order) + np.unique(key[order[tied]], return_inverse=True)[1]
+        moves = np.argsort(labels)
+        order[tied], labels = order[tied[moves]], labels[moves]
     return order
 
 

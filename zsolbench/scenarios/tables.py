@@ -1,125 +1,152 @@
-"""Reads the numbers of a CSV file, an array or a DataFrame."""
+"""Turns a file, an array or a DataFrame into one table of cells, and that table into numbers."""
 
+import itertools
 import os
-import re
 import warnings
-from collections.abc import Iterable
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from zsolbench.compiling.jit import Array
-from zsolbench.scenarios.cells import holds_numbers, parse
-from zsolbench.scenarios.columns import Request, Table, choose, spread_sample
-from zsolbench.scenarios.layout import Layout, cell_at, decimal_mark, find_layout
-from zsolbench.text_files import read_text
-
-_LARGE_FILE = 2**20  # bytes, from which pandas repays the time that its import takes
-_HEAD = 2**16  # bytes of a large file from which its layout is found
-_TOTAL = re.compile(r"(grand )?(totals?|totale?|sum|summe|gesamt)\b.*", re.IGNORECASE)
-
-
-def _refuse_totals(place: str, last_cells: Iterable[Any], numbers: Array) -> None:
-    """A row of totals would pass for a scenario, since its label is left out."""
-    label = next((str(cell) for cell in last_cells if _TOTAL.fullmatch(str(cell).strip())), None)
-    if label and np.isclose(numbers[:-1].sum(axis=0), numbers[-1], rtol=1e-2, atol=0).any():
-        raise ValueError(f"{place}: {label!r} is the sum of the rows above; remove that row")
-
-
-def _to_numbers(path: Any, layout: Layout, positions: list[int], decimal: str) -> Array:
-    table = np.empty((len(layout.data), len(positions)))
-    for place, position in enumerate(positions):
-        cells = [cell_at(row, position) for _, row in layout.data]
-        joined = "\n".join(cells)
-        try:
-            if "_" in joined or (decimal == "," and "." in joined):
-                raise ValueError("not for the quick conversion")
-            table[:, place] = list(map(float, joined.replace(decimal, ".").split("\n")))
-        except ValueError:
-            table[:, place] = [parse(cell, decimal) for cell in cells]
-    if not np.isfinite(table).all():
-        row, place = np.argwhere(~np.isfinite(table))[0]
-        number, cells = layout.data[row]
-        cell = cell_at(cells, positions[place]).strip()
-        fault = f"{cell!r} is not a finite number" if cell else "the cell is empty"
-        raise ValueError(f"{path}, row {number}, column {positions[place] + 1}: {fault}")
-    return table
+from zsolbench.scenarios import formats
+from zsolbench.scenarios.cells import Column
+from zsolbench.scenarios.columns import Request, Table, choose
+from zsolbench.scenarios.delimited import Block, Text
+from zsolbench.scenarios.layout import (
+    SETTLE_HEADER,
+    Layout,
+    check_comments,
+    decimal_mark,
+    find_layout,
+    has_decimal_commas,
+    has_row_names,
+)
+from zsolbench.scenarios.summaries import find_summary
+from zsolbench.text_files import binary_format, decode, read_bytes
 
 
-def _read_cells(
-    path: Any, layout: Layout, decimal: str | None, request: Request
-) -> tuple[Table, list[int], str]:
-    """The table, the positions of its columns in the file, and the decimal mark."""
-    samples = [spread_sample(cell_at(row, at) for _, row in layout.data) for at in layout.positions]
-    used, left_out, doubtful = choose(path, layout.names, samples, request)
-    positions = [layout.positions[place] for place in used]
-    decimal = decimal or decimal_mark(path, layout, positions)
-    numbers = _to_numbers(path, layout, positions, decimal)
-    names = [layout.names[place] for place in used]
-    return Table(names, numbers, left_out, doubtful), positions, decimal
+class Cells(NamedTuple):
+    """The rows of data of any source, by column."""
+
+    source: Any
+    lines: Any  # the number by which a message names each row
+    columns: list[Column]
+    names: dict[int, str]  # by position, of the columns that may be part of w
+    decimal: str | None
+    delimiter: str = ""
+    masks: Any = None  # of an array or a DataFrame: for each column, which cells are masked
 
 
-def _read_with_pandas(
-    path: Any, decimal: str | None, header: bool | None, request: Request
-) -> Table | None:
-    """A clean file, laid out as its head is. None, or a `ValueError`, for any other."""
-    import pandas as pd
+def _texts(cells: Cells, positions: list[int]) -> Iterator[tuple[int, int, str]]:
+    for position in positions:
+        column = cells.columns[position]
+        for row, text in zip(column.rows, column.texts, strict=True):
+            yield cells.lines[row], position, text
 
-    layout = find_layout(path, read_text(path, _HEAD).rpartition("\n")[0], decimal, header)
-    head, positions, mark = _read_cells(path, layout, decimal, request)
-    if decimal is None and layout.delimiter == ";" and (head.numbers % 1 == 0).all():
-        return None  # nothing has proved the decimal mark yet
-    width = len(layout.data[0][1])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        frame = pd.read_csv(
-            path,
-            sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
-            decimal=mark,
-            header=None,
-            skiprows=layout.data[0][0] - 1,
-            dtype={at: float if at in positions else object for at in range(width)},
-            na_filter=False,
-            compression=None,
-            encoding_errors="replace",
+
+def _fault(cells: Cells, row: int, position: int) -> ValueError:
+    text, name = cells.columns[position].text(row), cells.names[position]
+    place = f"{cells.source}, row {cells.lines[row]}, column {position + 1}"
+    if cells.masks is not None:
+        place, text = place + (f" ({name})" if name else ""), text or "nan"
+    fault = f"{text!r} is not a finite number" if text else "the cell is empty"
+    may_be_header = row == 0 and cells.masks is None and not any(cells.names.values())
+    return ValueError(f"{place}: {fault}" + (f". {SETTLE_HEADER}" if may_be_header else ""))
+
+
+def _numbers(cells: Cells, request: Request, check_totals: bool, is_file: bool) -> Table:
+    """The one pass that chooses the columns, reads their numbers, and refuses summary rows."""
+    candidates, names = list(cells.names), list(cells.names.values())
+    samples = [cells.columns[position].sample() for position in candidates]
+    used, left_out, doubtful = choose(cells.source, names, samples, request)
+    positions, decimal = [candidates[place] for place in used], cells.decimal
+    if decimal is None:
+        decimal, doubt = decimal_mark(_texts(cells, positions), cells.delimiter)
+        if doubt:
+            raise ValueError(f"{cells.source}, {doubt}")
+    table = [cells.columns[position].parsed(decimal or ".") for position in positions]
+    if check_totals and (summary := find_summary(cells.columns, table, is_file)):
+        row, finding, is_certain = summary
+        message = (
+            f"{cells.source}, row {cells.lines[row]}: {finding}; remove that row. If it is a "
+            "scenario, say so with Observed(data, check_totals=False) or --no-check-totals"
         )
-    for position in set(range(frame.shape[1])) - set(positions):
-        cells = frame[position].to_numpy()
-        if position == 0 and any(str(cell).lstrip().startswith("#") for cell in cells):
-            return None
-        if position in layout.positions:
-            if request.columns is None and holds_numbers(spread_sample(cells)):
-                return None
-        elif (position > 0 or not any(layout.names)) and (cells != "").any():
-            return None
-    numbers = frame[positions].to_numpy()
-    _refuse_totals(path, frame.iloc[-1], numbers)
-    agrees = np.allclose(numbers[: len(head.numbers)], head.numbers, rtol=1e-14, atol=0)
-    return head._replace(numbers=numbers) if agrees and np.isfinite(numbers).all() else None
+        if is_certain:
+            raise ValueError(message)
+        warnings.warn(message, stacklevel=4)
+    is_sound = np.array([np.isfinite(numbers) for numbers in table])
+    for place, position in enumerate(positions if cells.masks else []):
+        is_sound[place] |= cells.masks[position]
+        table[place] = np.where(cells.masks[position], np.nan, table[place])
+    if not is_sound.all():
+        row, place = np.argwhere(~is_sound.T)[0]
+        raise _fault(cells, row, positions[place])
+    return Table([names[place] for place in used], table, left_out, doubtful)
 
 
-def read_table(
-    path: str | os.PathLike[str], decimal: str | None, header: bool | None, request: Request
-) -> Table:
-    """The numbers of a CSV file."""
-    if decimal not in (None, ".", ","):
-        raise ValueError(f'decimal must be "." or ",", not {decimal!r}')
-    if Path(path).stat().st_size > _LARGE_FILE:
-        try:
-            table = _read_with_pandas(path, decimal, header, request)
-        except ValueError:
-            table = None  # the careful reader copes, or names the row and the column
-        if table is not None:
-            return table
-    layout = find_layout(path, read_text(path), decimal, header)
-    table = _read_cells(path, layout, decimal, request)[0]
-    line, last_cells = layout.data[-1]
-    _refuse_totals(f"{path}, row {line}", last_cells, table.numbers)
-    return table
+def _data_in(path: Any, layout: Layout, block: Block) -> tuple[Any, list[Column]]:
+    """The lines and the columns of a block, without the header, empty rows and comments."""
+    columns = [Column.of(cells) for cells in block.columns]
+    is_data = np.isin(block.lines, block.lone_gaps)
+    for column in columns:
+        is_data |= column.is_filled()
+    is_data &= block.lines >= layout.data[0][0]
+    if not layout.hash_is_label:
+        check_comments(path, layout, block)
+        is_data &= ~np.isin(block.lines, list(block.comments))
+    return block.lines[is_data], [column.where(is_data) for column in columns]
 
 
-def _columns_of(data: Any) -> tuple[list[str], list[Any]]:
+def _file_cells(path: Any, layout: Layout, blocks: Iterable[Block], decimal: str | None) -> Cells:
+    """The blocks as one table. An unnamed first column is the index of pandas or R."""
+    numbers, parts = zip(*(_data_in(path, layout, block) for block in blocks), strict=True)
+    lines, columns = np.concatenate(numbers), []
+    while any(parts):
+        pieces = [
+            part.pop(0) if part else Column.of(np.full(len(rows), np.nan))
+            for rows, part in zip(numbers, parts, strict=True)
+        ]
+        columns.append(Column.stacked(pieces))
+    names = {position: name for position, name in enumerate(layout.names) if name}
+    filled = [at for at, column in enumerate(columns) if at in names or column.is_filled().any()]
+    for position in filled[1:] if names else []:
+        if position not in names:
+            line = lines[columns[position].is_filled().argmax()]
+            raise ValueError(f"{path}, row {line}, column {position + 1}: a cell with no heading")
+    return Cells(path, lines, columns, names or dict.fromkeys(filled, ""), decimal)
+
+
+def _completed(layout: Layout, is_quoted: bool) -> Layout:
+    """With an empty heading above row names, and with none if the one name is a title."""
+    if has_row_names(layout, is_quoted):
+        return layout._replace(names=["", *layout.names])
+    is_title = sum(map(bool, layout.names)) == 1 and bool(layout.names[0])
+    if is_title and all(len(cells) > 1 for _, cells in layout.data):
+        return layout._replace(names=[])
+    return layout
+
+
+def _text_cells(path: Any, text: Text, decimal: str | None, header: bool | None) -> Cells:
+    top = text.top()
+    layout = find_layout(path, top, header)
+    is_quoted = text.starts_quoted(layout.data[0][0])
+    if text.delimiter == "," and not is_quoted and has_decimal_commas(path, layout, decimal):
+        text.delimiter = ";"
+        top = text.top()
+        layout = find_layout(path, top, header)
+    layout = _completed(layout, is_quoted)
+    typing_mark = decimal
+    if decimal is None and text.top_end < len(text.text):
+        cells = ((line, at, cell) for line, row in layout.data for at, cell in enumerate(row))
+        may_hold_commas = (text.quote if text.delimiter == "," else ",") in text.text
+        typing_mark = decimal_mark(cells, text.delimiter)[0]
+        if text.delimiter != ";" and not may_hold_commas:
+            typing_mark = "."
+    blocks = itertools.chain([top], text.rest(typing_mark, len(top.columns)))
+    return _file_cells(path, layout, blocks, typing_mark)._replace(delimiter=text.delimiter)
+
+
+def _columns_of(data: Any, source: Any) -> tuple[list[str], list[Any]]:
     """The names and the columns of a DataFrame, a record array or a plain array."""
     if hasattr(data, "iloc") and hasattr(data, "columns") and data.size:
         columns = [np.asarray(data.iloc[:, place]) for place in range(data.shape[1])]
@@ -127,10 +154,10 @@ def _columns_of(data: Any) -> tuple[list[str], list[Any]]:
     try:
         cells = np.asarray(data)
     except ValueError as error:
-        raise ValueError(f"scenarios: the rows differ in length ({error})") from error
+        raise ValueError(f"{source}: the rows differ in length ({error})") from error
     if cells.ndim not in (1, 2) or cells.size == 0:
         raise ValueError(
-            f"scenarios has shape {cells.shape}; expected a distribution, a function, a path "
+            f"{source} has shape {cells.shape}; expected a distribution, a function, a path "
             "or a table with at least one row"
         )
     if cells.dtype.names:
@@ -142,30 +169,47 @@ def _columns_of(data: Any) -> tuple[list[str], list[Any]]:
     return names or [""] * len(columns), columns
 
 
-def _masks(data: Any, count: int) -> list[Any]:
-    """For each column, which cells are masked."""
-    if not isinstance(data, np.ma.MaskedArray):
-        return [False] * count
-    return _columns_of(np.ma.getmaskarray(data))[1]
+def _array_cells(data: Any, source: Any) -> Cells:
+    names, arrays = _columns_of(data, source)
+    masks: list[Any] = [False] * len(arrays)
+    if isinstance(data, np.ma.MaskedArray):
+        masks = _columns_of(np.ma.getmaskarray(data), source)[1]
+    if hasattr(data, "iloc") and data.index.dtype.kind == "O":  # where pandas labels a total
+        arrays.append(np.asarray(data.index))
+    for position, cells in enumerate(arrays):
+        if cells.dtype.kind == "c":
+            raise ValueError(f"{source}, column {position + 1}: the numbers are complex")
+        if cells.dtype.kind == "f" and np.isnan(cells).all():
+            arrays[position] = cells.astype(str)  # a faulty column, and not an empty one
+    columns, lines = [Column.of(cells) for cells in arrays], range(1, len(arrays[0]) + 1)
+    return Cells(source, lines, columns, dict(enumerate(names)), ".", masks=masks)
 
 
-def numbers_from(data: Any, request: Request) -> Table:
+def read_table(
+    path: str | os.PathLike[str],
+    decimal: str | None,
+    header: bool | None,
+    request: Request,
+    check_totals: bool,
+) -> Table:
+    """The numbers of a file, whose format is known by its content."""
+    if decimal not in (None, ".", ","):
+        raise ValueError(f'decimal must be "." or ",", not {decimal!r}')
+    raw = read_bytes(path)
+    name = binary_format(raw)
+    if name is None or name not in formats.LOADERS:
+        text = Text(path, decode(path, raw), decimal)
+        del raw
+        cells = _text_cells(path, text, decimal, header)
+        del text
+    elif isinstance(loaded := formats.load(path, name, raw), Block):
+        layout = _completed(find_layout(path, loaded, header), is_quoted=False)
+        cells = _file_cells(path, layout, [loaded], decimal)
+    else:
+        cells = _array_cells(loaded, path)
+    return _numbers(cells, request, check_totals, is_file=True)
+
+
+def numbers_from(data: Any, request: Request, check_totals: bool) -> Table:
     """The numbers of an array or a DataFrame, with NaN in masked cells and nowhere else."""
-    names, columns = _columns_of(data)
-    samples = [["0"] if cells.dtype.kind in "fiubc" else spread_sample(cells) for cells in columns]
-    used, left_out, doubtful = choose("scenarios", names, samples, request)
-    table, masks = np.empty((len(used), len(columns[0]))), _masks(data, len(columns))
-    for numbers, position in zip(table, used, strict=True):
-        cells = columns[position]
-        is_numeric = cells.dtype.kind in "fiub"
-        numbers[:] = cells if is_numeric else [parse(str(cell), ".") for cell in cells]
-        is_sound = np.isfinite(numbers) | masks[position]
-        if not is_sound.all():
-            row, name = np.argmin(is_sound), f" ({names[position]})" if names[position] else ""
-            raise ValueError(
-                f"scenarios, row {row + 1}, column {position + 1}{name}: "
-                f"{str(cells[row])!r} is not a finite number"
-            )
-        numbers[masks[position]] = np.nan
-    _refuse_totals("scenarios, last row", [cells[-1] for cells in columns], table.T)
-    return Table([names[position] for position in used], table.T, left_out, doubtful)
+    return _numbers(_array_cells(data, "scenarios"), request, check_totals, is_file=False)
