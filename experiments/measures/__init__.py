@@ -12,6 +12,7 @@ MEASURES = {
     "covered_by_evaluate": "coverage:by_evaluate",
     "covered_by_certify": "coverage:by_certify",
     "hard_cases": "hard_cases:hard_cases",
+    "planted": "planted:planted_runs",
     "bard_local": "bard_programs:local_runs",
     "bard_global": "bard_programs:global_runs",
     "literature": "literature:optimum_runs",
@@ -20,7 +21,7 @@ MEASURES = {
 # Any other measure depends on its cell's `method`, or on every method if the cell names none.
 WITHOUT_METHOD = ("covered_by_evaluate", "hard_cases", "bard_local", "bard_global", "literature")
 # Likewise with `problem`. These state a problem of their own.
-OWN_PROBLEM = ("dimension", "hard_cases")
+OWN_PROBLEM = ("dimension", "hard_cases", "planted")
 
 EXTRA_KEYS = {
     "dimension": ("n", "stages", "accuracy"),
@@ -28,6 +29,7 @@ EXTRA_KEYS = {
     "readings": ("table", "readings"),
     "race": ("suite", "every", "ipopt"),
     "work_to_accuracy": ("family", "largest", "accuracy"),
+    "planted": ("shape", "error", "adjoint"),
     "bard_local": ("relaxation",),
     "covered_by_evaluate": ("quasi_random",),
     "covered_by_certify": ("quasi_random",),

@@ -31,6 +31,7 @@ TABLES = {
     "auto_markets": Output("beyond:auto_markets", ("auto_markets",)),
     "auto_ablation": Output("beyond:auto_ablation", ("auto_ablation",)),
     "auto_accuracy": Output("beyond:auto_accuracy", ("auto_accuracy",)),
+    "auto_planted": Output("beyond:auto_planted", ("auto_planted",)),
     "coverage": Output("beyond:coverage", ("coverage",)),
     "suite": Output("suite:table", ("suite",)),
     "suite_exceptions": Output("suite:exceptions", ("suite",)),
@@ -62,6 +63,6 @@ PAPER = (*(f"table{number:02}" for number in range(1, 13)), "figure1", "figure2"
 BENCHMARK = (
     "dimension", "stall", "firmness", "firmness_by_setting",
     "leaderboard", "leaderboard_exceptions", "leaderboard_gaps", "leaderboard_gap_exceptions",
-    "race", "dimension_race", "dimension_work", "ipopt_limits",
+    "race", "dimension_race", "dimension_work", "ipopt_limits", "auto_planted",
 )  # fmt: skip
 ON_REQUEST = ("suite_long", *BENCHMARK)

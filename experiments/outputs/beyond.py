@@ -128,6 +128,23 @@ def _outcomes(cell: Cell) -> dict[str, list[bool]]:
     return {name: [held[name] for held in covered] for name in covered[0]}
 
 
+def auto_planted(auto_planted: list[Cell]) -> Table:
+    groups = [(cell["case"], cell["runs"]) for cell in auto_planted]
+    groups.append(("all", [run for _, runs in groups for run in runs]))
+    rows = [
+        new_row(case, "auto", name, share_interval([run[name] for run in runs]), len(runs))
+        for case, runs in groups
+        for name in ("solved", "falsely converged")
+    ]
+    note = (
+        "Each run is a new convex problem of 1 to 12 variables, in units from 1e-6 to 1e6, with "
+        "offsets, loose or absent bounds and far starts. It is solved if its gap is within 1e-4 of "
+        "the cost's natural unit, plus 30 times the error of one value. It is falsely converged if "
+        "it has the status converged and is not solved."
+    )
+    return listed("auto on planted problems", note, as_frame("auto_planted", rows), "share")
+
+
 def coverage(coverage: list[Cell]) -> Table:
     ordered = sorted(coverage, key=lambda cell: (cell["measure"] == "hard_cases", cell["case"]))
     rows = [
