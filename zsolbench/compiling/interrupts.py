@@ -21,8 +21,9 @@ from types import FrameType
 from typing import Any
 
 import numba
-from numba.core import event
 from numba.extending import overload
+
+from zsolbench.compiling.internals import between_passes
 
 
 class TimeUp(BaseException):
@@ -167,15 +168,10 @@ def call_interruptibly(function: Callable[..., Any], *arguments: Any) -> Any:
     return function(*arguments)
 
 
-class _BetweenPasses(event.Listener):
-    """Lets Ctrl-C end a compilation at the points where Numba's state is whole."""
-
-    def on_start(self, _: Any) -> None:
-        if guard := _guard.get():
-            guard.handler.deliver()
-
-    def on_end(self, _: Any) -> None:
-        pass
+def heed_signal() -> None:
+    """`check` without the time limit."""
+    if guard := _guard.get():
+        guard.handler.deliver()
 
 
 @contextlib.contextmanager
@@ -183,7 +179,7 @@ def compilation() -> Iterator[None]:
     """A block that compiles: Ctrl-C can end it, and a time limit does not count it."""
     guard, left = _guard.get(), seconds_left()
     try:
-        with guarded(), event.install_listener("numba:run_pass", _BetweenPasses()):
+        with guarded(), between_passes(heed_signal):
             yield
     finally:
         if guard is not None:

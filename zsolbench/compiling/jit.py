@@ -1,23 +1,19 @@
 """How the package uses Numba: lazily, with one signature a kernel and a safe disk cache."""
 
-import contextlib
 import functools
 import hashlib
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import llvmlite.binding
 import numba
 import numpy as np
 import platformdirs
-from numba.core.caching import FunctionCache
-from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from zsolbench.compiling import internals
 from zsolbench.compiling.interrupts import call_compiled, compilation
 from zsolbench.compiling.sources import reachable
 
@@ -36,6 +32,8 @@ INDICES = INT[::1]
 VECTORISE = {"reassoc", "contract"}
 
 NOTHING = np.empty(0)
+
+borrowed = internals.borrowed
 
 
 def aligned(values: Array) -> Array:
@@ -58,7 +56,7 @@ def cache_folder(module: str) -> Path | None:
     Numba notices an edit to a kernel's own file, but not to a callee in another file. Returns None
     if the folder cannot be written.
     """
-    digest = hashlib.sha256(f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()}".encode())
+    digest = hashlib.sha256(f"{numba.__version__} {internals.cpu_name()}".encode())
     for path in reachable([module]):
         source = path.read_bytes()
         if b"compiling.jit import" in source or b"numba" in source:
@@ -71,41 +69,13 @@ def cache_folder(module: str) -> Path | None:
     return folder if os.access(folder, os.W_OK) else None
 
 
-class _ForgivingCache(FunctionCache):
-    """A damaged file or a full disk costs a compilation, and nothing else."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # unpickling raises many types of error
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(Exception):  # it unpickles the index first
-            super().save_overload(signature, compiled)
-
-
-@contextlib.contextmanager
-def _numba_settings(**settings: Any) -> Iterator[None]:
-    """Numba's settings are global, so they change only under its compiler's lock."""
-    with global_compiler_lock:
-        before = {name: getattr(numba.config, name) for name in settings}
-        try:
-            vars(numba.config).update(settings)
-            yield
-        finally:
-            vars(numba.config).update(before)
-
-
 def _jitted(function: Callable[..., Any], **flags: Any) -> Any:
     """Kernels have no Python form, so NUMBA_DISABLE_JIT applies to users' functions alone."""
-    with _numba_settings(DISABLE_JIT=False):
+    with internals.numba_settings(DISABLE_JIT=False):
         return numba.njit(**flags)(function)
 
 
-class Kernel:
+class Kernel(internals.LazyDispatcher):
     """A function that is compiled, or loaded from disk, when it is first needed.
 
     One signature a kernel means one cache file, so processes that race to fill a cold cache
@@ -122,7 +92,7 @@ class Kernel:
     @property
     def dispatcher(self) -> Any:
         if self._dispatcher is None:
-            with _numba_settings(DISABLE_JIT=False), compilation():
+            with internals.numba_settings(DISABLE_JIT=False), compilation():
                 if self._dispatcher is None:  # another thread may have held the lock
                     self._dispatcher = self._build()
         return self._dispatcher
@@ -130,19 +100,13 @@ class Kernel:
     def _build(self) -> Any:
         dispatcher = _jitted(self.function, **self.flags)
         if folder := cache_folder(self.function.__module__):
-            with _numba_settings(CACHE_DIR=str(folder)), contextlib.suppress(RuntimeError, OSError):
-                dispatcher._cache = _ForgivingCache(self.function)
+            internals.cache_in(folder, dispatcher)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", numba.NumbaExperimentalFeatureWarning)
             warnings.filterwarnings("ignore", "(?s).*Code running in object mode")  # at a `poll`
             dispatcher.compile(self.signature)
         dispatcher.disable_compile()
         return dispatcher
-
-    @property
-    def _numba_type_(self) -> Any:
-        """Lets other compiled code call the kernel."""
-        return numba.types.Dispatcher(self.dispatcher)
 
     def __call__(self, *arguments: Any) -> Any:
         return call_compiled(self.dispatcher, arguments)
@@ -155,7 +119,7 @@ def kernel(signature: Any, **flags: Any) -> Callable[[Callable[..., Any]], Kerne
 
 def helper(function: Callable[..., Any], **flags: Any) -> Callable[..., Any]:
     """Mark a function that only kernels call. Its code is cached inside theirs."""
-    lean = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    lean = {**internals.NO_PYTHON_ENTRY, **internals.NO_POINTER, "error_model": "numpy"}
     return _jitted(function, **lean, **{"fastmath": False, **flags})
 
 
@@ -167,22 +131,6 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
 def vector_helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """A helper whose sums may be reordered, so that they vectorise."""
     return helper(function, fastmath=VECTORISE)
-
-
-@intrinsic
-def borrowed(typing_context: Any, array: Any) -> Any:
-    """A view that does not own its memory, which the caller must keep alive.
-
-    Numba counts references with atomic instructions at every slice and call. On a small problem
-    those cost more than the arithmetic, and on such a view it skips them.
-    """
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        view = context.make_array(array)(context, builder, arguments[0])
-        view.meminfo, view.parent = view.meminfo.type(None), view.parent.type(None)
-        return view._getvalue()
-
-    return array(array), build
 
 
 @vector_helper

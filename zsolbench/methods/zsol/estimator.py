@@ -35,12 +35,13 @@ from zsolbench.compiling.jit import (
     Indices,
     add_to,
     assign,
+    borrowed,
     combine,
     inlined,
     kernel,
 )
 from zsolbench.implicit.structure import NATIVE
-from zsolbench.methods.zsol.references import borrowed_fields, counted, uncounted
+from zsolbench.methods.zsol.references import counted, uncounted
 from zsolbench.methods.zsol.schemes import take_steps
 from zsolbench.methods.zsol.space import SPACE, project
 from zsolbench.methods.zsol.state import POINTERS, STATE, State
@@ -245,8 +246,8 @@ def find_slopes(
     model: Any, X: Any, pointers: Any, estimator: Estimator, state: State, samples: Samples
 ) -> int:
     """`fill_slopes`, for Python to call."""
-    estimator, state = borrowed_fields(estimator), borrowed_fields(state)
-    return fill_slopes(model, X, pointers, estimator, state, borrowed_fields(samples))
+    estimator, state = borrowed(estimator), borrowed(state)
+    return fill_slopes(model, X, pointers, estimator, state, borrowed(samples))
 
 
 @kernel(VOID(VECTOR, MATRIX, VECTOR))

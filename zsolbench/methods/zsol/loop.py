@@ -6,6 +6,7 @@ import numba
 import numpy as np
 
 from zsolbench.compiling.failures import CODE, OK
+from zsolbench.compiling.internals import COUNTED, NO_POINTER
 from zsolbench.compiling.jit import (
     INDICES,
     INT,
@@ -14,6 +15,7 @@ from zsolbench.compiling.jit import (
     Array,
     Indices,
     assign,
+    borrowed,
     inlined,
     kernel,
     total,
@@ -27,7 +29,7 @@ from zsolbench.methods.zsol.estimator import (
     fill_slopes,
     solve_base,
 )
-from zsolbench.methods.zsol.references import borrowed_fields, counted, uncounted_apart
+from zsolbench.methods.zsol.references import counted, uncounted_apart
 from zsolbench.methods.zsol.space import SPACE
 from zsolbench.methods.zsol.state import POINTERS, STATE, State
 
@@ -60,7 +62,7 @@ SCHEDULES = numba.types.NamedTuple([*[VECTOR] * 4, *[INDICES] * 3], Schedules)
 BLOCK = numba.types.NamedTuple([SCHEDULES, *[MATRIX] * 3, VECTOR, MATRIX, INT[:, ::1]], Block)
 
 
-@kernel(numba.types.UniTuple(INT, 2)(NATIVE), _nrt=True)  # counted, whoever calls it
+@kernel(numba.types.UniTuple(INT, 2)(NATIVE), **COUNTED)  # counted, whoever calls it
 def solver_counts(model: Any) -> tuple[int, int]:
     """The exact solver's running totals of projections and of evaluations of the mapping.
 
@@ -131,14 +133,14 @@ def _iterate(
 
 @kernel(
     numba.types.UniTuple(INT, 2)(NATIVE, SPACE, POINTERS, ESTIMATOR, STATE, BLOCK),
-    no_cfunc_wrapper=True,
+    **NO_POINTER,
 )
 def iterate(
     model: Any, X: Any, pointers: Any, estimator: Estimator, state: State, block: Block
 ) -> tuple[int, int]:
     """Run a block. Returns a code and the number of iterations completed."""
-    estimator, state = borrowed_fields(estimator), borrowed_fields(state)
-    return _iterate(model, X, pointers, estimator, state, borrowed_fields(block))
+    estimator, state = borrowed(estimator), borrowed(state)
+    return _iterate(model, X, pointers, estimator, state, borrowed(block))
 
 
 @kernel(CODE(SPACE, POINTERS, ESTIMATOR, STATE, SCHEDULES))

@@ -9,6 +9,7 @@ from numba.experimental import structref
 
 from zsolbench.compiling.failures import CODE
 from zsolbench.compiling.functions import SCALAR_FUNCTION
+from zsolbench.compiling.internals import UNCOUNTED
 from zsolbench.compiling.jit import FLOAT, VECTOR, VOID, Array, Kernel, kernel
 from zsolbench.methods.zsol.space import SPACE
 
@@ -42,7 +43,7 @@ STATE = numba.types.NamedUniTuple(VECTOR, len(State._fields), State)
 # An update rule is `update(X, state, step, weight) -> code`, with this iteration's values of
 # the plan's schedules `step` and `weight`.
 UPDATE_SIGNATURE = CODE(SPACE, STATE, FLOAT, FLOAT)
-update_rule = kernel(UPDATE_SIGNATURE, _nrt=False)  # it cannot allocate; see references.py
+update_rule = kernel(UPDATE_SIGNATURE, **UNCOUNTED)  # it cannot allocate; see references.py
 
 
 @structref.register

@@ -1,0 +1,202 @@
+"""Every use of names that Numba does not promise to keep.
+
+Before the cap on Numba's version is raised, this is the file to compare with the new release.
+"""
+
+import contextlib
+import operator
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+import numpy as np
+from numba.core import event, ir
+from numba.core.caching import FunctionCache
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.errors import TypingError
+from numba.core.ir_utils import build_definitions
+from numba.core.typed_passes import NopythonTypeInference
+from numba.extending import intrinsic
+
+# Options of `njit`. Each entry that is left out shortens the compilation.
+NO_PYTHON_ENTRY = {"no_cpython_wrapper": True}
+NO_POINTER = {"no_cfunc_wrapper": True}
+# Whether a function counts references. By default it does as its caller does.
+COUNTED, UNCOUNTED = {"_nrt": True}, {"_nrt": False}
+
+
+def cpu_name() -> str:
+    return llvmlite.binding.get_host_cpu_name()
+
+
+@contextlib.contextmanager
+def numba_settings(**settings: Any) -> Iterator[None]:
+    """Numba's settings are global, so they change only under its compiler's lock."""
+    with global_compiler_lock:
+        before = {name: getattr(numba.config, name) for name in settings}
+        try:
+            vars(numba.config).update(settings)
+            yield
+        finally:
+            vars(numba.config).update(before)
+
+
+class LazyDispatcher:
+    """Lets compiled code call an object as if it were its `dispatcher`."""
+
+    @property
+    def dispatcher(self) -> Any:
+        raise NotImplementedError
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.types.Dispatcher(self.dispatcher)
+
+
+def between_passes(action: Callable[[], None]) -> contextlib.AbstractContextManager[None]:
+    """A block in which the compiler calls `action` at the points where its state is whole."""
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            action()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    return event.install_listener("numba:run_pass", Listener())
+
+
+@intrinsic
+def borrowed(typing_context: Any, arrays: Any) -> Any:
+    """A view that does not own its memory, which the caller must keep alive; or a tuple of such.
+
+    Numba counts references with atomic instructions at every slice and call. On a small problem
+    those cost more than the arithmetic, and on such a view it skips them.
+    """
+
+    def disown(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, numba.types.Array):
+            view = context.make_array(kind)(context, builder, value)
+            view.meminfo, view.parent = view.meminfo.type(None), view.parent.type(None)
+            return view._getvalue()
+        if isinstance(kind, numba.types.BaseTuple):
+            for index, member in enumerate(kind):
+                part = disown(context, builder, member, builder.extract_value(value, index))
+                value = builder.insert_value(value, part, index)
+        return value
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return disown(context, builder, arrays, arguments[0])
+
+    return arrays(arrays), build
+
+
+class _ForgivingCache(FunctionCache):
+    """A damaged file or a full disk costs a compilation, and nothing else."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling raises many types of error
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):  # it unpickles the index first
+            super().save_overload(signature, compiled)
+
+
+def cache_in(folder: Path, dispatcher: Any) -> None:
+    """Keep the dispatcher's compiled code in this folder, if Numba can."""
+    with numba_settings(CACHE_DIR=str(folder)), contextlib.suppress(RuntimeError, OSError):
+        dispatcher._cache = _ForgivingCache(dispatcher.py_func)
+
+
+# Through these, Numba lets a function write to a read-only array.
+_WRITING_ATTRIBUTES = {"sort", "flat", "ctypes", "at"}
+_WRITING_FUNCTIONS = {
+    *("ascontiguousarray", "asfortranarray", "as_strided", "fill_diagonal", "nan_to_num"),
+    *("nditer", "put", "put_along_axis", "putmask", "shuffle"),
+}
+_THIRD_ARGUMENT_IS_OUTPUT = {"dot", "outer"}
+
+
+def _assignments(state: Any) -> list[tuple[Any, Any]]:
+    return [
+        (block, statement)
+        for block in state.func_ir.blocks.values()
+        for statement in block.find_insts(ir.Assign)
+        if isinstance(statement.value, ir.Expr)
+    ]
+
+
+def _may_write(expression: Any, typemap: Any) -> bool:
+    def is_read_only(variable: Any) -> bool:
+        kind = typemap[variable.name]
+        return isinstance(kind, numba.types.Array) and not kind.mutable
+
+    if expression.op == "getattr":
+        return expression.attr in _WRITING_ATTRIBUTES and is_read_only(expression.value)
+    if expression.op != "call":
+        return False
+    name = getattr(getattr(typemap[expression.func.name], "typing_key", None), "__name__", "")
+    arguments = [*expression.args, *dict(expression.kws).values()]
+    if name in _THIRD_ARGUMENT_IS_OUTPUT:
+        return any(map(is_read_only, arguments[2:]))
+    return name in _WRITING_FUNCTIONS and any(map(is_read_only, arguments))
+
+
+def _is_integer_power(expression: Any, typemap: Any) -> bool:
+    if expression.op not in ("binop", "inplace_binop"):
+        return False
+    operands = (typemap[expression.lhs.name], typemap[expression.rhs.name])
+    is_power = expression.fn in (operator.pow, operator.ipow)
+    return is_power and all(isinstance(kind, numba.types.Integer) for kind in operands)
+
+
+def _convert_base(block: Any, statement: Any) -> None:
+    """Rewrite `a ** b` as `float64(a) ** b`."""
+    power, place = statement.value, statement.loc
+    convert, base = (block.scope.make_temp(place) for _ in range(2))
+    position = block.body.index(statement)
+    block.body[position:position] = [
+        ir.Assign(ir.Global("float64", np.float64, place), convert, place),
+        ir.Assign(ir.Expr.call(convert, [power.lhs], (), place), base, place),
+    ]
+    power.lhs = base
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _KeepMeaning(FunctionPass):
+    """Runs once the types are known, and infers them again if it changed a power."""
+
+    _name = "zsolbench_keep_meaning"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        assignments, typemap = _assignments(state), state.typemap
+        if any(_may_write(statement.value, typemap) for _, statement in assignments):
+            raise TypingError("the function may write to a read-only array")
+        powers = [pair for pair in assignments if _is_integer_power(pair[1].value, typemap)]
+        for block, statement in powers:
+            _convert_base(block, statement)
+        if powers:
+            state.func_ir._definitions = build_definitions(state.func_ir.blocks)
+            state.return_type = None
+            NopythonTypeInference().run_pass(state)
+        return bool(powers)
+
+
+class ReadOnlyCompiler(CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_KeepMeaning, NopythonTypeInference)
+        passes.finalize()
+        return [passes]
