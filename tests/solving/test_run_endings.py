@@ -191,6 +191,10 @@ def spin(steps):
     return total
 
 
+def doubled(value):
+    return 2 * value
+
+
 def fresh_kernel():
     return jit.Kernel(spin, jit.FLOAT(jit.INT))
 
@@ -218,6 +222,22 @@ def test_a_cache_that_is_damaged_or_cannot_be_written_costs_only_time(tmp_path, 
     (tmp_path / "file").touch()
     monkeypatch.setattr(jit, "cache_root", lambda: tmp_path / "file")
     assert jit.cache_folder.__wrapped__(__name__) is None
+
+
+@pytest.mark.parametrize("suffix", ["nbc", "nbi"])
+def test_zeros_inside_a_cached_file_are_noticed_and_mended(suffix, tmp_path, monkeypatch):
+    def is_loaded():
+        kernel = jit.Kernel(doubled, jit.FLOAT(jit.FLOAT))
+        assert kernel(1.5) == 3
+        return bool(kernel.dispatcher.stats.cache_hits)
+
+    monkeypatch.setattr(jit, "cache_folder", lambda module: tmp_path)
+    assert [is_loaded(), is_loaded()] == [False, True]
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    content, start = bytearray(path.read_bytes()), path.stat().st_size // 8
+    content[start : 2 * start] = bytes(start)
+    path.write_bytes(content)
+    assert [is_loaded(), is_loaded()] == [False, True]
 
 
 def test_disabling_numba_runs_the_users_functions_as_python():

@@ -4,6 +4,8 @@ Before the cap on Numba's version is raised, this is the file to compare with th
 """
 
 import contextlib
+import hashlib
+import io
 import operator
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -13,7 +15,7 @@ import llvmlite.binding
 import numba
 import numpy as np
 from numba.core import event, ir
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import FunctionPass, register_pass
@@ -95,8 +97,39 @@ def borrowed(typing_context: Any, arrays: Any) -> Any:
     return arrays(arrays), build
 
 
+def _is_whole(path: str) -> bool:
+    try:
+        content = Path(path).read_bytes()
+    except OSError:
+        return False
+    checksum = hashlib.sha256()
+    checksum.update(content[: -checksum.digest_size])
+    return content.endswith(checksum.digest())
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """Each file ends with its checksum, since damaged machine code loads well and then crashes."""
+
+    @contextlib.contextmanager
+    def _open_for_write(self, path: str) -> Iterator[io.BytesIO]:
+        yield (content := io.BytesIO())
+        with super()._open_for_write(path) as file:
+            file.write(content.getvalue() + hashlib.sha256(content.getvalue()).digest())
+
+    def _load_index(self) -> dict[Any, str]:
+        return super()._load_index() if _is_whole(self._index_path) else {}
+
+    def _load_data(self, name: str) -> Any:
+        return super()._load_data(name) if _is_whole(self._data_path(name)) else None
+
+
 class _ForgivingCache(FunctionCache):
     """A damaged file or a full disk costs a compilation, and nothing else."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
