@@ -15,6 +15,7 @@ import pytest
 import zsolbench as zb
 from tests.models import BEST_COST, ROOT, copy_leader, cost, direct, market, python
 from zsolbench.compiling import interrupts, jit
+from zsolbench.implicit.threads import spread
 from zsolbench.methods.registry import METHODS
 
 MARKET = zb.problems.get("cournot")
@@ -36,7 +37,7 @@ def test_an_exception_gives_the_cause_its_point_and_the_best_point(objective):
     problem = zb.Problem(objective, leader_set=zb.Box(0, 9), follower=copy_leader)
     result = zb.solve(problem, visits_9)
     assert (result.success, result.status, result.x[0]) == (False, "failed", 1)
-    assert "RuntimeError: the simulator crashed (test_endings.py, line" in result.message
+    assert "RuntimeError: the simulator crashed (test_run_endings.py, line" in result.message
     assert "crashes_above_8 at x = [9.]" in result.message
     with pytest.raises(RuntimeError, match="crashed"):
         zb.respond(problem, 9)
@@ -122,6 +123,69 @@ def test_a_signal_ends_a_sleeping_simulator(handler):
     result = zb.solve(direct(simulate, zb.Box(0, 9)), visits_9)
     assert (result.status, result.x[0], finished) == ("interrupted", 1, [])
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.fixture
+def signal_inside_a_lock(handler):
+    """Sends SIGINT when `Condition.wait` has let go of its lock, and before its `try` begins."""
+    sent = []
+
+    def watch(frame, event, function):
+        name = frame.f_code.co_name if event == "return" else getattr(function, "__name__", "")
+        if name == "_release_save" and event != "c_call" and not sent:
+            sent.append(signal.SIGINT)
+            signal.getsignal(signal.SIGINT)(signal.SIGINT, frame)
+
+    handler(signal.default_int_handler)
+    yield lambda: sys.setprofile(watch)
+    sys.setprofile(None)
+    assert sent
+
+
+@pytest.mark.parametrize("waiter", ["method", "objective", "workers"])
+def test_a_signal_inside_a_lock_waits_for_a_safe_point(waiter, signal_inside_a_lock):
+    pool, steps = ThreadPoolExecutor(1), []
+
+    def wait_for_a_future():
+        future = pool.submit(time.sleep, 0.2)
+        signal_inside_a_lock()
+        future.result()
+
+    def work(first, last):
+        if first == 0:
+            signal_inside_a_lock()
+        for step in range(2000 * first):
+            steps.append(step)
+            time.sleep(0.01)
+            interrupts.check()
+
+    def simulate(x):
+        if x[0] == 9 and waiter == "objective":
+            wait_for_a_future()
+        return 0.0
+
+    def method(task):
+        task.recommend([1.0])
+        if waiter == "method":
+            wait_for_a_future()
+        if waiter == "workers":
+            spread(work, 0, 2, workers=2)
+        task.objective([9.0], task.sample(1))
+
+    with pool:
+        result = zb.solve(direct(simulate, zb.Box(0, 9)), method)
+    assert (result.status, result.x[0]) == ("interrupted", 1) and len(steps) < 2000
+
+
+def test_a_signal_ends_a_method_that_never_calls_the_model(handler):
+    reached = []
+
+    def method(task):
+        signal.raise_signal(signal.SIGINT)
+        reached.append(task)
+
+    handler(signal.default_int_handler)
+    assert zb.solve(MARKET, method).status == "interrupted" and not reached
 
 
 def test_a_swallowed_signal_still_ends_the_run(handler):

@@ -1,9 +1,9 @@
 """Ctrl-C and time limits, for a program that spends its time in compiled code.
 
-Numba runs Python code of its own to pass values into and out of a kernel, and does not check
-whether that code raised. A `KeyboardInterrupt` there ends in a `TypeError` or a segmentation
-fault. Inside `guarded`, a signal that lands in such code waits for the next `check`. Anywhere
-else, as in a user's simulator, it takes effect at once.
+A `KeyboardInterrupt` at an arbitrary line can leave a lock of `threading` in the wrong state. In
+the Python code by which Numba passes values to a kernel, it ends in a segmentation fault. Inside
+`guarded`, a signal therefore sets a flag, and the next `check` raises. Only a user's own function,
+which may never reach a `check`, is interrupted at once, unless it is inside such a library.
 
 The limits live in a context variable, so a thread that runs under `contextvars.copy_context()`
 stops with the one that started it.
@@ -12,6 +12,7 @@ stops with the one that started it.
 import _signal  # `signal` adds 5 microseconds for its enums
 import contextlib
 import math
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -75,14 +76,30 @@ class _Guard:
 _guard: ContextVar[_Guard | None] = ContextVar("guard", default=None)
 
 
+# Their Python code takes and releases locks, or is called by code that cannot pass an error on.
+_FRAGILE = {
+    *("numba", "llvmlite", "threading", "concurrent", "queue", "multiprocessing", "asyncio"),
+    *("logging", "importlib", "weakref", "_weakrefset", "loky", "joblib", "distributed", "tqdm"),
+}
+
+
 def _may_raise_in(frame: FrameType | None) -> bool:
-    """Whether the innermost code that matters is a user's rather than Numba's."""
-    while frame is not None and frame.f_code is not call_interruptibly.__code__:
+    """Whether this frame belongs to a user's function, with no fragile code in between."""
+    has_met_user = has_met_us = False
+    while frame is not None:
         package = str(frame.f_globals.get("__name__")).partition(".")[0]
-        if frame.f_code is call_compiled.__code__ or package in ("numba", "llvmlite"):
+        if frame.f_code is call_interruptibly.__code__:
+            return True
+        if frame.f_code is call_compiled.__code__ or package in _FRAGILE:
             return False
+        if package == "zsolbench":
+            if has_met_user:  # a method or a callback
+                return True
+            has_met_us = True
+        elif not has_met_us and package not in sys.stdlib_module_names:
+            has_met_user |= "-packages" not in str(frame.f_globals.get("__file__"))
         frame = frame.f_back
-    return True
+    return False
 
 
 def check() -> None:
@@ -163,7 +180,7 @@ def call_compiled(dispatcher: Callable[..., Any], arguments: tuple[Any, ...]) ->
 
 
 def call_interruptibly(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call Python code from within a kernel, so that Ctrl-C ends it at once."""
+    """Call Python code that may run for long, so that Ctrl-C ends it at once."""
     check()
     return function(*arguments)
 

@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
+from zsolbench.compiling import interrupts
+
 T = TypeVar("T")
 
 # Kernels cannot be interrupted, so one call should last about this long.
@@ -31,11 +33,15 @@ def spread(work: Callable[[int, int], T], first: int, last: int, workers: int) -
         return [work(first, last)]
     edges = [first + (last - first) * part // workers for part in range(workers + 1)]
     pool = _pool(workers - 1, os.getpid())
-    others = [
-        pool.submit(_in_context, contextvars.copy_context(), work, edges[part], edges[part + 1])
-        for part in range(1, workers)
-    ]
-    try:
-        return [work(edges[0], edges[1]), *(other.result() for other in others)]
-    finally:
-        wait(others)  # they write to the caller's arrays
+    with interrupts.guarded():
+        others = [
+            pool.submit(_in_context, contextvars.copy_context(), work, edges[part], edges[part + 1])
+            for part in range(1, workers)
+        ]
+        try:
+            own = work(edges[0], edges[1])
+            while wait(others, SECONDS_A_CALL).not_done:
+                interrupts.check()  # only this thread can pass a signal on to the others
+            return [own, *(other.result() for other in others)]
+        finally:
+            wait(others)  # they write to the caller's arrays
