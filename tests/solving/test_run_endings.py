@@ -55,6 +55,25 @@ def test_an_exception_in_a_sampler_is_a_failure_and_one_in_a_method_is_raised():
         zb.solve(MARKET, lambda task: 1 / 0)
 
 
+@pytest.mark.parametrize(
+    "fault",
+    [
+        lambda task: interrupts.call_interruptibly(divmod, 1, 0),
+        lambda task: MARKET.scenarios.batch(None, 8, quasi_random=False),
+    ],
+)
+def test_a_methods_error_is_raised_whichever_modules_it_passes(fault):
+    with pytest.raises((ZeroDivisionError, AttributeError)):
+        zb.solve(MARKET, fault)
+
+
+def test_a_result_that_changes_its_size_is_the_models_failure():
+    follower = zb.Interpreted(lambda x, w: np.ones(2 if x[0] == 9 else 1))
+    problem = zb.Problem(zb.Interpreted(cost), None, zb.Box(0, 9), None, [1], follower=follower)
+    result = zb.solve(problem, visits_9)
+    assert result.status == "failed" and "changed the size" in result.message
+
+
 @pytest.mark.parametrize("method", ["spsa", "cma", "scipy-nelder-mead", "auto"])
 @pytest.mark.parametrize("score", [True, False])
 @pytest.mark.parametrize("value", [np.nan, np.inf])

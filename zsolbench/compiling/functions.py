@@ -15,6 +15,7 @@ import numba
 import numpy as np
 from numba.extending import overload
 
+from zsolbench.compiling.blame import blame_model
 from zsolbench.compiling.fingerprint import frozen_state, plain_function, walk
 from zsolbench.compiling.interrupts import call_interruptibly
 from zsolbench.compiling.jit import (
@@ -136,15 +137,23 @@ def abridged(point: Array) -> str:
     return np.array2string(point, precision=6, threshold=12, separator=", ", max_line_width=10**6)
 
 
-def _call_python(x: Array, y: Array, w: Array, data: Array) -> Array:
-    function, takes = _python_functions[int(data[0])]
-    given = {"x": x, "y": y, "w": w}
+def call_model(function: Callable[..., Any], x: Array, *arguments: Array) -> Array | None:
+    """Call a function of the model as Python, during a run at x. Its errors are marked as such."""
     try:
-        return as_vector(call_interruptibly(function, *(given[name].copy() for name in takes)))
+        returned = call_interruptibly(function, *(argument.copy() for argument in arguments))
+        return None if returned is None else as_vector(returned)
     except Exception as error:
         name = getattr(function, "__name__", type(function).__name__)
         error.add_note(f"raised by {name} at x = {abridged(x)}")
+        blame_model(error)
         raise
+
+
+def _call_python(x: Array, y: Array, w: Array, data: Array) -> Array:
+    function, takes = _python_functions[int(data[0])]
+    given = {"x": x, "y": y, "w": w}
+    value = call_model(function, x, *(given[name] for name in takes))
+    return as_vector(np.nan) if value is None else value
 
 
 @kernel(VECTOR_SIGNATURE, nogil=False)

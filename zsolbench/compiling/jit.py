@@ -14,6 +14,7 @@ import platformdirs
 from numpy.typing import NDArray
 
 from zsolbench.compiling import internals
+from zsolbench.compiling.blame import blame_model
 from zsolbench.compiling.interrupts import call_compiled, compilation
 from zsolbench.compiling.sources import reachable
 
@@ -109,7 +110,12 @@ class Kernel(internals.LazyDispatcher):
         return dispatcher
 
     def __call__(self, *arguments: Any) -> Any:
-        return call_compiled(self.dispatcher, arguments)
+        dispatcher = self.dispatcher
+        try:
+            return call_compiled(dispatcher, arguments)
+        except ValueError as error:  # kernels raise it for a result of the wrong size
+            blame_model(error)
+            raise
 
 
 def kernel(signature: Any, **flags: Any) -> Callable[[Callable[..., Any]], Kernel]:

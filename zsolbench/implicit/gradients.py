@@ -6,8 +6,8 @@ import numba
 import numpy as np
 from numba.experimental import structref
 
-from zsolbench.compiling import interrupts
 from zsolbench.compiling.failures import NEEDS_NEWTON, OK
+from zsolbench.compiling.functions import as_vector, call_model
 from zsolbench.compiling.jit import (
     BOOL,
     INT,
@@ -182,9 +182,9 @@ class ChainRule:
             for tape, seeds in parts:
                 forward(x, y, w, tape)
                 reverse(tape, share * seeds, ON_X | ON_Y, by_x, by_y)
-            arguments = x.copy(), y.copy(), w.copy() if model.two_stage else NOTHING, by_y
-            through = np.asarray(interrupts.call_interruptibly(model.adjoint, *arguments), float)
+            seen = w if model.two_stage else NOTHING
+            through = as_vector(call_model(model.adjoint, x, x, y, seen, by_y))
             if through.size != x.size:
                 raise ValueError(f"adjoint returned shape {through.shape}; expected {x.shape}")
-            by_x += through.ravel()
+            by_x += through
         return OK

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from zsolbench.compiling.blame import calling_model
 from zsolbench.compiling.jit import Array
 from zsolbench.scenarios import inversion
 from zsolbench.scenarios.base import Batch, Scenarios, enumerated
@@ -63,7 +64,8 @@ class Sampler(Scenarios):
         self.dim = _checked(self.function(np.random.default_rng(0), 7), 7).shape[1]
 
     def sample(self, rng: Generator, size: int) -> Array:
-        return _checked(self.function(rng, size), size, self.dim)
+        with calling_model():
+            return _checked(self.function(rng, size), size, self.dim)
 
 
 @dataclass(eq=False)
@@ -79,7 +81,8 @@ class Inverted(Scenarios):
         self.whole = enumerated(self.marginals, self.dim)
 
     def quantile(self, u: Array) -> Array:
-        return _checked(self.quantiles(u), len(u))
+        with calling_model():
+            return _checked(self.quantiles(u), len(u))
 
 
 @dataclass(eq=False)

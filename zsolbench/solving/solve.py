@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from zsolbench.compiling import interrupts
 from zsolbench.compiling.agreement import OwnNoiseError
+from zsolbench.compiling.blame import is_from_model
 from zsolbench.compiling.failures import ModelError
 from zsolbench.implicit.model import compile_problem
 from zsolbench.methods.options import positive_count
@@ -35,8 +36,6 @@ from zsolbench.solving.verification import (
 
 _INTERRUPTED = Outcome(False, Status.INTERRUPTED, "interrupted; x is the best point so far")
 _SECONDS_BEFORE_A_BAR = 2
-# Every call of a model's function or of its sampler passes through one of these.
-_CALLERS_OF_THE_MODEL = ("zsolbench.compiling.interrupts", "zsolbench.scenarios")
 
 
 class _Stopped(BaseException):
@@ -103,11 +102,9 @@ def _failure(error: Exception) -> Outcome | None:
     """The outcome if the model is at fault. An error of a method or of a callback has none."""
     if isinstance(error, ModelError | OwnNoiseError):
         return Outcome(False, Status.FAILED, str(error))
-    frames = list(traceback.walk_tb(error.__traceback__))
-    modules = (str(frame.f_globals.get("__name__")) for frame, _ in frames)
-    if not any(module.startswith(_CALLERS_OF_THE_MODEL) for module in modules):
+    if not is_from_model(error):
         return None
-    frame, line = frames[-1]
+    *_, (frame, line) = traceback.walk_tb(error.__traceback__)
     cause = f"{type(error).__name__}: {error} ({Path(frame.f_code.co_filename).name}, line {line})"
     parts = [cause, *getattr(error, "__notes__", ()), "x is the best point so far"]
     return Outcome(False, Status.FAILED, "; ".join(parts))
