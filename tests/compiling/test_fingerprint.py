@@ -1,13 +1,16 @@
 """A digest changes with all that a function can reach, and with nothing else."""
 
 import ctypes
+import itertools
 import types
 
 import numpy as np
 import pytest
 
-from tests.models import python
+import zsolbench as zb
+from tests.models import copy_leader, python
 from zsolbench.compiling.fingerprint import fingerprint, frozen_state
+from zsolbench.implicit.model import SlowModelWarning
 
 PRELUDE = """
 import collections, dataclasses, enum, functools, threading, types
@@ -91,3 +94,51 @@ def test_what_cannot_be_seen_into_never_matches_a_stored_run(opaque):
 
     assert fingerprint(cost) != fingerprint(cost)
     assert frozen_state(cost) == frozen_state(cost)
+
+
+class Endless:
+    """Makes new parts whenever it is taken apart."""
+
+    def __init__(self, parts):
+        self.parts, self.target = parts, 1.0
+
+    def __reduce_ex__(self, protocol):
+        return Endless, (), *self.parts(self)
+
+
+ENDLESS = {
+    "deep": lambda it: [Endless(it.parts)],
+    "branching": lambda it: [[Endless(it.parts), Endless(it.parts)]],
+    "through sets": lambda it: [{Endless(it.parts), Endless(it.parts)}],
+    "long": lambda it: [None, itertools.repeat(0)],
+}
+
+
+@pytest.mark.parametrize("kind", ENDLESS)
+def test_an_endless_object_runs_as_python_and_nothing_stale_is_reused(kind):
+    endless = Endless(ENDLESS[kind])
+
+    def cost(x, y, w):
+        return ((y - endless.target) ** 2).sum()
+
+    parts = {"follower": copy_leader, "adjoint": lambda x, y, w, v: v}
+    problem = zb.Problem(cost, leader_set=zb.Box(np.zeros(3), 3), **parts)
+    with pytest.warns(SlowModelWarning, match="too many objects"):
+        assert zb.solve(problem, rng=0).x == pytest.approx(1, abs=1e-4)
+    endless.target = 2.0
+    assert zb.solve(problem, rng=0).x == pytest.approx(2, abs=1e-4)
+    assert fingerprint(cost) != fingerprint(cost) and frozen_state(cost) != frozen_state(cost)
+
+
+class Node:
+    pass
+
+
+def test_a_cycle_through_sets_has_a_digest():
+    def triangle(weight):
+        nodes = [Node() for _ in range(3)]
+        for node in nodes:
+            node.weight, node.neighbours = weight, set(nodes) - {node}
+        return fingerprint(nodes)
+
+    assert triangle(1) == triangle(1) != triangle(2)

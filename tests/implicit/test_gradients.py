@@ -112,6 +112,16 @@ def test_an_oracle_may_bring_its_adjoint():
     )
 
 
+def test_the_trace_of_an_interpreted_function_follows_the_values_that_it_reads():
+    settings, x = {"target": 2.0}, np.ones(3)
+    objective = zb.Interpreted(lambda x, y, w: ((y - settings["target"]) ** 2).sum())
+    parts = {"follower": copy_leader, "adjoint": lambda x, y, w, v: v}
+    problem = zb.Problem(objective, leader_set=zb.Box(np.zeros(3), 9), **parts)
+    for settings["target"] in (2.0, 2.5):
+        found = implicit_of(problem).gradient(x, problem.scenarios.whole)
+        np.testing.assert_allclose(found, 2 * (x - settings["target"]))
+
+
 @pytest.mark.filterwarnings("ignore:Numba cannot compile")
 def test_what_cannot_be_traced_is_named():
     problem = market(objective=lambda x, y, w: scipy.special.erf(y).sum())

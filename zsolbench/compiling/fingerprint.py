@@ -13,12 +13,14 @@ import dis
 import functools
 import hashlib
 import importlib
+import itertools
 import pickle
 import random
 import sys
 import threading
 import types
 import uuid
+import weakref
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -29,6 +31,19 @@ _LIBRARIES = {"numpy", "scipy", "numba", "pandas", "zsolbench", *sys.stdlib_modu
 _WRITTEN_AS_USERS_WRITE = ("zsolbench.problems.applications", "zsolbench.problems.wide")
 _ATOMS = (type(None), bool, int, float, complex, str, bytes)
 _LOCKS = (type(threading.Lock()), type(threading.RLock()))
+
+# Work is counted in numbers digested, each of which takes about a microsecond.
+_MAX_WORK = 5_000_000
+_OBJECT_WORK, _FUNCTION_WORK, _BYTES_PER_WORK = 20, 500, 1000
+_MAX_DEPTH = 10_000  # soon ends an object that makes a new one whenever it is taken apart
+_DEPTH_OF_A_SET = 100  # sets are entered by recursion, for which Python has little room
+_given_up: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()  # by identity
+
+Token = tuple[Any, bytes | memoryview]
+
+
+class _TooLarge(Exception):
+    pass
 
 
 def _is_library(module: Any) -> bool:
@@ -154,7 +169,7 @@ def _object_parts(value: Any) -> Iterator[Any]:
         return
     for part in recipe:
         if isinstance(part, Iterator):
-            yield list(part)
+            yield list(itertools.islice(part, _MAX_WORK))
         elif isinstance(part, dict) and (is_library or hasattr(value, "random_state")):
             yield _without_caches(value, part)
         else:
@@ -170,8 +185,6 @@ def _parts(value: Any, stored: bool) -> Iterator[Any]:
         yield from value
     elif kind in (dict, types.MappingProxyType):
         yield from value.items()
-    elif kind in (set, frozenset):
-        yield from sorted(_digest(item, stored) for item in value)
     elif kind is np.ndarray:  # of objects
         yield value.tolist()
     elif kind is types.FunctionType and plain_function(value):
@@ -205,33 +218,83 @@ def _is_global_generator(value: Any) -> bool:
     return value is np.random.normal.__self__ or value is random.seed.__self__  # type: ignore[attr-defined]
 
 
-def walk(root: Any, stored: bool = False) -> Iterator[tuple[Any, bytes | memoryview]]:
-    """Each value that `root` can reach, with bytes that stand for it apart from its parts."""
-    seen: dict[int, tuple[int, Any]] = {}  # holding the values keeps their ids from being reused
-    pending = [root]
-    while pending:
-        value = pending.pop()
-        if type(value) in _ATOMS or isinstance(value, np.number | np.bool_):
-            yield value, f"{value!r},".encode()
-        elif type(value) is np.ndarray and not value.dtype.hasobject:
-            yield value, f"{value.dtype}{value.shape}".encode()
-            yield value, np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
-        elif id(value) in seen:
-            yield value, f"#{seen[id(value)][0]},".encode()
-        else:
-            if type(value) is not tuple:  # equal tuples may or may not be one object
-                seen[id(value)] = len(seen), value
-            try:
-                parts = list(_parts(value, stored))
-            except Exception:  # an object may refuse to be pickled with any error
-                parts = [uuid.uuid4().hex if stored else id(value)]
-            yield value, f"{type(value).__name__}({len(parts)}".encode()
-            pending += parts
+class _Walk:
+    """Takes values apart, depth first, and raises `_TooLarge` when its work runs out."""
+
+    def __init__(self, stored: bool) -> None:
+        self.stored, self.work = stored, 0
+        self.seen: dict[int, tuple[int, Any]] = {}  # holding values keeps their ids from reuse
+
+    def _charge(self, work: int) -> None:
+        self.work += work
+        if self.work > _MAX_WORK:
+            raise _TooLarge
+
+    def _member(self, value: Any, depth: int) -> str:
+        """The digest of a member of a set, which must not depend on the order of the members."""
+        known = len(self.seen)
+        digest = _digest(self.tokens(value, depth + _DEPTH_OF_A_SET))
+        while len(self.seen) > known:
+            self.seen.popitem()
+        return digest
+
+    def _parts(self, value: Any, depth: int) -> list[Any]:
+        if depth > _MAX_DEPTH or id(value) in _given_up:
+            raise _TooLarge
+        self._charge(_FUNCTION_WORK if type(value) is types.FunctionType else _OBJECT_WORK)
+        if type(value) in (set, frozenset):
+            return sorted(self._member(item, depth) for item in value)
+        try:
+            return list(_parts(value, self.stored))
+        except Exception:  # an object may refuse to be pickled with any error
+            return [uuid.uuid4().hex if self.stored else id(value)]
+
+    def tokens(self, root: Any, depth: int = 0) -> Iterator[Token]:
+        seen, pending = self.seen, [(root, depth)]
+        while pending:
+            value, depth = pending.pop()
+            if type(value) in _ATOMS or isinstance(value, np.number | np.bool_):
+                token = f"{value!r},".encode()
+                self._charge(len(token) // _BYTES_PER_WORK)
+                yield value, token
+            elif type(value) is np.ndarray and not value.dtype.hasobject:
+                self._charge(value.nbytes // _BYTES_PER_WORK)
+                yield value, f"{value.dtype}{value.shape}".encode()
+                yield value, np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
+            elif id(value) in seen:
+                yield value, f"#{seen[id(value)][0]},".encode()
+            else:
+                if type(value) is not tuple:  # equal tuples may or may not be one object
+                    seen[id(value)] = len(seen), value
+                parts = self._parts(value, depth)
+                self._charge(len(parts))
+                yield value, f"{type(value).__name__}({len(parts)}".encode()
+                pending += zip(parts, itertools.repeat(depth + 1))
 
 
-def _digest(root: Any, stored: bool) -> str:
+def walk(root: Any, stored: bool = False) -> Iterator[Token]:
+    """Each value that `root` can reach, with bytes that stand for it apart from its parts.
+
+    If there are too many, the last bytes are ones that never repeat.
+    """
+    try:
+        yield from _Walk(stored).tokens(root)
+    except _TooLarge:
+        yield _TooLarge, uuid.uuid4().bytes
+
+
+def why_no_digest(function: Any) -> str:
+    """Why a change in what the function reads could go unseen, or ""."""
+    if not any(value is _TooLarge for value, _ in walk(function)):
+        return ""
+    with contextlib.suppress(TypeError):  # it takes no weak references
+        _given_up[id(function)] = function
+    return "it reaches too many objects to tell when one of them changes"
+
+
+def _digest(tokens: Iterator[Token]) -> str:
     digest = hashlib.sha256()
-    for _, token in walk(root, stored):
+    for _, token in tokens:
         digest.update(token)
     return digest.hexdigest()[:24]
 
@@ -239,18 +302,19 @@ def _digest(root: Any, stored: bool) -> str:
 def fingerprint(*values: Any) -> str:
     """A digest for stored runs: the same in every process while `values` mean the same.
 
-    If any part cannot be seen into, such as an open connection or a `ctypes` function, the digest
-    never repeats. Files and environment variables that a function reads are not seen.
+    If any part cannot be seen into, such as an open connection or a `ctypes` function, or if there
+    are too many parts, the digest never repeats. Files and environment variables that a function
+    reads are not seen.
 
     >>> fingerprint(np.ones(2)) == fingerprint(np.ones(2)) != fingerprint(np.ones(3))
     True
     """
-    return _digest(values, stored=True)
+    return _digest(walk(values, stored=True))
 
 
 def frozen_state(*values: Any) -> str:
     """A quick digest of what compiling `values` would freeze, for use within one process.
 
-    A part that cannot be seen into counts by its identity.
+    A part that cannot be seen into counts by its identity. With too many parts, it never repeats.
     """
-    return _digest(values, stored=False)
+    return _digest(walk(values))

@@ -16,7 +16,7 @@ import numpy as np
 from numba.extending import overload
 
 from zsolbench.compiling.blame import blame_model
-from zsolbench.compiling.fingerprint import frozen_state, plain_function, walk
+from zsolbench.compiling.fingerprint import frozen_state, plain_function, walk, why_no_digest
 from zsolbench.compiling.interrupts import call_interruptibly
 from zsolbench.compiling.jit import (
     FLOAT,
@@ -223,7 +223,7 @@ def pointer_to(function: Callable[..., Any], takes: str, scalar: bool = False) -
         return _pointer(function, takes, scalar)
     if source is None:
         return _pointer(function, takes, scalar, fallback="it is not a plain function")
-    if reason := why_distrusted(source):
+    if reason := why_no_digest(source) or why_distrusted(source):
         return _pointer(source, takes, scalar, fallback=reason)
     versions = _compiled.setdefault(source, {})
     key = (takes, scalar, frozen_state(source))

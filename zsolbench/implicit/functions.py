@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from zsolbench.compiling.fingerprint import walk
+from zsolbench.compiling.fingerprint import walk, why_no_digest
 from zsolbench.compiling.functions import Builtin, Interpreted, Pointer, pointer_to, why_distrusted
 from zsolbench.compiling.jit import Array
 from zsolbench.sets.pieces import Pieces
@@ -58,7 +58,9 @@ def taped_if_sparse(function: Any, takes: str, sizes: Sizes, scalar: bool = Fals
     """Numba has no sparse matrices, so a function that uses one runs from its tape if it can."""
     if not callable(function) or isinstance(function, Builtin | Interpreted):
         return function
-    if not any(is_sparse(value) for value, _ in walk(function)) or why_distrusted(function):
+    if why_no_digest(function) or why_distrusted(function):
+        return function
+    if not any(is_sparse(value) for value, _ in walk(function)):
         return function
     x_size, y_size, w_size = sizes
     sizes = x_size, y_size if "y" in takes else 0, w_size if "w" in takes else 0

@@ -41,6 +41,12 @@ class SlowModelWarning(UserWarning):
     """A function of the model runs as Python, because Numba cannot compile it faithfully."""
 
 
+def _as_traced(name: str, function: Any, adjoint: Any) -> Any:
+    """An adjoint is of use only with the leader's derivatives, so `Interpreted` gives way to it."""
+    gives_way = adjoint is not None and name != "follower" and isinstance(function, Interpreted)
+    return function.function if gives_way else function
+
+
 class Model:
     """The compiled functions, the sets and the scenarios of a problem.
 
@@ -244,13 +250,9 @@ class Model:
     def traces(self) -> Traces:
         """Of the functions by their names, and of a moving set as "follower_set"."""
         functions = {
-            name: forms.of_all_three(function, _TAKES[name])
+            name: forms.of_all_three(_as_traced(name, function, self.adjoint), _TAKES[name])
             for name, function in self.functions.items()
         }
-        if self.adjoint is not None:  # which is of use only with the derivatives of these two
-            for name, function in self.functions.items():
-                if name != "follower" and isinstance(function, Interpreted):
-                    functions[name] = forms.of_all_three(function.function, _TAKES[name])
         functions["follower_set"] = forms.moving_terms(self.pieces, self.followers)
         return Traces(functions, self._points_for_tracing)
 
@@ -304,7 +306,7 @@ def compile_problem(problem: Problem, x: Array) -> Model:
     """The problem's model, checked at x, and compiled again if a value that it reads changed."""
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a Problem, not {problem!r}")
-    functions = [getattr(problem, name) for name in _TAKES]
+    functions = [_as_traced(name, getattr(problem, name), problem.adjoint) for name in _TAKES]
     for part in filter(None, (problem.leader_set, problem.follower_set)):
         functions += part.pieces.functions
     known_state, known = _models.get(problem, (None, None))

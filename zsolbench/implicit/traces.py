@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Sequence
 
 from zsolbench.compiling.agreement import Point
+from zsolbench.compiling.fingerprint import why_no_digest
 from zsolbench.compiling.functions import Interpreted
 from zsolbench.compiling.jit import Array
 from zsolbench.implicit.functions import Function
@@ -26,6 +27,8 @@ class Traces:
         function = self._functions[name]
         if isinstance(function, Interpreted):
             raise TracingError("it is marked as Interpreted")
+        if reason := why_no_digest(function):
+            raise TracingError(reason)
         points = self._points(name)
         x, y, w = points[0]
         recorded = trace(function, (x.size, y.size, w.size))
