@@ -10,6 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import zsolbench as zb
+from tests import programs
 from tests.models import copy_leader
 from zsolbench.compiling.agreement import Point, verify
 from zsolbench.compiling.functions import pointer_to
@@ -162,6 +163,43 @@ def test_small_expressions_keep_pythons_value(expression):
         warnings.simplefilter("ignore")
         found = zb.evaluate(with_cost(scope["cost"], zb.Box([-3] * 3, 3)), x).mean
     assert found == pytest.approx(expected, rel=1e-9, abs=1e-12)
+
+
+def assert_pythons_values(function):
+    """With no spot check to fall back on."""
+    pointer = pointer_to(function, "xyw")
+    with np.errstate(all="ignore"):
+        for point in programs.points(30):
+            np.testing.assert_allclose(pointer(*point), 1.0 * function(*point), 1e-9, 1e-12)
+    return pointer
+
+
+@settings(max_examples=10)
+@given(st.sampled_from("NVTM").flatmap(lambda kind: programs.expressions(kind, unlisted=True)))
+@example("(w[0] > 0) * (w[1] > -1) + (y[0] > 0) * (y[1] > -1)")
+@example("((y > 0) + (x > 0) + (w[0] > 1)) * 1.5")
+@example("log_or_0(y[0])")
+def test_random_programs_keep_numpys_values(expression):
+    assert_pythons_values(programs.function_of(expression))
+
+
+def any_overload(x, y, w):
+    overloaded = False
+    for flow in y:
+        overloaded += flow > 0
+    return overloaded
+
+
+def count_overloads(x, y, w):
+    count = 0
+    for flow in y:
+        count += (flow > 0) * (w[0] > 0)
+    return count
+
+
+def test_a_sum_of_truth_values_runs_as_python_and_a_count_is_compiled():
+    assert "adds truth values" in assert_pythons_values(any_overload).fallback
+    assert not assert_pythons_values(count_overloads).runs_as_python
 
 
 def test_a_difference_at_the_answer_alone_is_solved_again_in_python():

@@ -72,6 +72,14 @@ def names_used(function: types.FunctionType) -> list[str]:
     return sorted({name for code in _codes(function.__code__) for name in code.co_names})
 
 
+@functools.lru_cache(1024)
+def catches_errors(code: types.CodeType) -> bool:
+    """Whether the code has a `try` statement, or suppresses errors with `contextlib`."""
+    names = (instruction.opname for instruction in dis.get_instructions(code))
+    handlers = {second for first, second in itertools.pairwise(names) if first == "PUSH_EXC_INFO"}
+    return bool(handlers - {"WITH_EXCEPT_START"}) or "suppress" in code.co_names
+
+
 def _closure_values(function: types.FunctionType) -> list[Any]:
     values = []
     for cell in function.__closure__ or ():

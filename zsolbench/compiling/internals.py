@@ -184,12 +184,18 @@ def _may_write(expression: Any, typemap: Any) -> bool:
     return name in _WRITING_FUNCTIONS and any(map(is_read_only, arguments))
 
 
+def _operator(expression: Any) -> Any:
+    return expression.fn if expression.op in ("binop", "inplace_binop") else None
+
+
+def _are(kind: type, expression: Any, typemap: Any) -> bool:
+    return all(isinstance(typemap[v.name], kind) for v in (expression.lhs, expression.rhs))
+
+
 def _is_integer_power(expression: Any, typemap: Any) -> bool:
-    if expression.op not in ("binop", "inplace_binop"):
-        return False
-    operands = (typemap[expression.lhs.name], typemap[expression.rhs.name])
-    is_power = expression.fn in (operator.pow, operator.ipow)
-    return is_power and all(isinstance(kind, numba.types.Integer) for kind in operands)
+    return _operator(expression) in (operator.pow, operator.ipow) and _are(
+        numba.types.Integer, expression, typemap
+    )
 
 
 def _convert_base(block: Any, statement: Any) -> None:
@@ -204,9 +210,41 @@ def _convert_base(block: Any, statement: Any) -> None:
     power.lhs = base
 
 
+def _may_be_truth(variable: Any, state: Any, visited: frozenset[str] = frozenset()) -> bool:
+    """Also if Numba has widened its type, because another branch gives it a number."""
+    if not isinstance(variable, ir.Var) or variable.name in visited:
+        return False
+    if isinstance(state.typemap[variable.name], numba.types.Boolean):
+        return True
+    return any(
+        _may_be_truth(source, state, visited | {variable.name})
+        for value in state.func_ir._definitions[variable.name]
+        for source in (value.incoming_values if getattr(value, "op", "") == "phi" else [value])
+    )
+
+
+def _adds_truths(expression: Any, state: Any) -> bool:
+    is_sum = _operator(expression) in (operator.add, operator.iadd)
+    return is_sum and all(_may_be_truth(v, state) for v in (expression.lhs, expression.rhs))
+
+
+def _rewrite(block: Any, statement: Any, typemap: Any) -> bool:
+    """Give one expression NumPy's meaning, and say whether it had another."""
+    value = statement.value
+    if _is_integer_power(value, typemap):
+        _convert_base(block, statement)
+        return True
+    if _operator(value) in (operator.mul, operator.imul) and _are(
+        numba.types.Boolean, value, typemap
+    ):
+        statement.value = ir.Expr.binop(operator.and_, value.lhs, value.rhs, value.loc)
+        return True
+    return False
+
+
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _KeepMeaning(FunctionPass):
-    """Runs once the types are known, and infers them again if it changed a power."""
+    """Runs once the types are known, and infers them again after a change."""
 
     _name = "zsolbench_keep_meaning"
 
@@ -214,22 +252,45 @@ class _KeepMeaning(FunctionPass):
         super().__init__()
 
     def run_pass(self, state: Any) -> bool:
-        assignments, typemap = _assignments(state), state.typemap
-        if any(_may_write(statement.value, typemap) for _, statement in assignments):
-            raise TypingError("the function may write to a read-only array")
-        powers = [pair for pair in assignments if _is_integer_power(pair[1].value, typemap)]
-        for block, statement in powers:
-            _convert_base(block, statement)
-        if powers:
+        has_changed = False
+        while sum(_rewrite(*pair, state.typemap) for pair in _assignments(state)):
             state.func_ir._definitions = build_definitions(state.func_ir.blocks)
-            state.return_type = None
+            state.return_type, has_changed = None, True
             NopythonTypeInference().run_pass(state)
-        return bool(powers)
+        for _, statement in _assignments(state):
+            # NumPy's True + True is True and Python's is 2, and Numba has one type for both.
+            if _adds_truths(statement.value, state):
+                raise TypingError("it adds truth values; write a | b, or 1 * a + b to count them")
+        return has_changed
 
 
-class ReadOnlyCompiler(CompilerBase):
+@register_pass(mutates_CFG=False, analysis_only=True)
+class _RefuseWriting(FunctionPass):
+    _name = "zsolbench_refuse_writing"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        if any(_may_write(statement.value, state.typemap) for _, statement in _assignments(state)):
+            raise TypingError("the function may write to a read-only array")
+        return False
+
+
+class FaithfulCompiler(CompilerBase):
+    """Keeps the meaning of integer powers and of truth values, or refuses."""
+
+    added: tuple[type, ...] = (_KeepMeaning,)
+
     def define_pipelines(self) -> list[Any]:
         passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.add_pass_after(_KeepMeaning, NopythonTypeInference)
+        for added in self.added:
+            passes.add_pass_after(added, NopythonTypeInference)
         passes.finalize()
         return [passes]
+
+
+class ReadOnlyCompiler(FaithfulCompiler):
+    """Also refuses the ways in which Numba would let a function write to a read-only array."""
+
+    added = (_KeepMeaning, _RefuseWriting)

@@ -1,9 +1,9 @@
 """Compiles a user's function so that it means what it means in Python.
 
-Numba departs from Python in ways that give no error: a function writes straight into its caller's
-arrays, and a power of integers wraps around, or is 0 for a negative exponent. The first attempt
-therefore types the arguments as read-only and takes such powers in floating point, neither of which
-costs time. If that does not compile, the second attempt passes copies. `agreement` checks the rest.
+Numba departs from Python in ways that give no error. A function writes straight into its caller's
+arrays, so the first attempt types the arguments as read-only, and the second passes copies. A power
+of integers wraps around, so it is taken in floating point. A sum of truth values and a `try`
+statement cannot be given Python's meaning, and are refused. `agreement` checks the rest.
 """
 
 import types
@@ -13,8 +13,13 @@ from typing import Any
 
 import numba
 
-from zsolbench.compiling.fingerprint import names_used, plain_function
-from zsolbench.compiling.internals import NO_POINTER, NO_PYTHON_ENTRY, ReadOnlyCompiler
+from zsolbench.compiling.fingerprint import catches_errors, names_used, plain_function
+from zsolbench.compiling.internals import (
+    NO_POINTER,
+    NO_PYTHON_ENTRY,
+    FaithfulCompiler,
+    ReadOnlyCompiler,
+)
 from zsolbench.compiling.interrupts import compilation
 from zsolbench.compiling.jit import VECTOR, VECTORISE
 
@@ -31,6 +36,8 @@ def _jit_with_helpers(function: types.FunctionType, done: dict[Any, Any], **flag
     """Jit a copy of `function` in which the user's other functions are jitted too."""
     if function in done:
         return done[function]
+    if catches_errors(function.__code__):  # once compiled, 1 / 0 and math.log(0) raise nothing
+        raise ValueError(f"{function.__name__} has a `try` statement")
     scope = dict(function.__globals__)
     cells = tuple(types.CellType() for _ in function.__closure__ or ())
     copy = types.FunctionType(
@@ -60,7 +67,7 @@ def _on_read_only_arguments(function: types.FunctionType, count: int) -> Any:
 
 
 def _on_copies(function: types.FunctionType, count: int) -> Any:
-    inner = _jit_with_helpers(function, {})
+    inner = _jit_with_helpers(function, {}, pipeline_class=FaithfulCompiler)
     wrappers = (
         lambda a: inner(a.copy()),
         lambda a, b: inner(a.copy(), b.copy()),
