@@ -128,7 +128,7 @@ def bisected(x, y, w):
         (lambda x, y, w: scipy.special.erf(y), "erf"),
         (lambda x, y, w: np.sort(y), "sort"),
         (lambda x, y, w: y[y > 1], "index"),
-        (lambda x, y, w: y[int(x[0])], "NaN|number"),
+        (lambda x, y, w: y[int(x[0])], "number"),
         (bisected, "branches too often"),
         (zb.Interpreted(lambda x, y, w: y), "Interpreted"),
     ],
@@ -139,8 +139,8 @@ def test_what_cannot_be_traced_says_why(function, reason):
 
 
 def test_the_check_catches_a_trace_that_is_silently_wrong():
-    def escapes(x, y, w):  # the product is taken on a plain array, which the tape does not see
-        return y.view(np.ndarray) * 2
+    def escapes(x, y, w):  # it can tell that it is being traced
+        return y * (2 if type(y) is np.ndarray else 1)
 
     points = [point(seed) for seed in range(3)]
     check(trace(looped, SIZES), looped, points)

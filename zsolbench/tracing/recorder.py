@@ -1,27 +1,50 @@
 """Writes a tape.
 
-A symbol is a NaN whose spare bits hold the number of its slot. An array of symbols and constants is
-therefore an ordinary float array, and NumPy itself does all the indexing, reshaping and copying.
+A symbol is stored as a NaN whose spare bits hold the number of its slot, so that NumPy can index,
+reshape and copy symbols and constants together. A user's function never sees that form.
 """
 
 import contextvars
-from typing import Any
+import inspect
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
+from zsolbench.compiling.fingerprint import catches_errors
+from zsolbench.compiling.interrupts import heed_signal
 from zsolbench.compiling.jit import NOTHING, Array, Indices
-from zsolbench.tracing.operations import ADD, DENSE, DIVIDE, GATHER, MULTIPLY, SPARSE, SUBTRACT
+from zsolbench.tracing import operations as op
 from zsolbench.tracing.tape import ON_W, ON_X, ON_Y, Instruction, pack
 
 MAX_INSTRUCTIONS = 200_000  # a few seconds of tracing
 MAX_SLOTS = 50_000_000  # 0.8 GB
+MAX_BRANCH_DEPTH = 32
+# Outside their domains these give NaN or infinity on the tape, where Python may raise.
+_PARTIAL = (op.POWER, op.SQRT, op.EXP, op.EXPM1, op.LOG, op.LOG1P)
 _SLOT_BITS = 40
 _MARK = 0x7FFABC  # the leading bits of a symbol: a quiet NaN that arithmetic never makes
 
 
 class TracingError(Exception):
     """The function does something that a tape cannot hold."""
+
+
+def refuse(reason: str) -> NoReturn:
+    """End the trace. The recorder remembers it, since the traced function may catch the error."""
+    if recorder := CURRENT.get(None):
+        recorder.refusal = recorder.refusal or reason
+    raise TracingError(reason)
+
+
+def _is_under_try() -> bool:
+    """Whether the traced function, or one that it has called, may catch an error raised now."""
+    frame = inspect.currentframe()
+    while frame and (module := str(frame.f_globals.get("__name__"))) != f"{__package__}.trace":
+        if not module.startswith(f"{__package__}.") and catches_errors(frame.f_code):
+            return True
+        frame = frame.f_back
+    return False
 
 
 def is_symbol(array: Array) -> NDArray[np.bool_]:
@@ -65,11 +88,13 @@ class Recorder:
         self.has_constant_slope = True  # whether the Jacobian by y is the same everywhere
         self.choices: list[bool] = []  # the way to go at each `if` on a symbol
         self.conditions: list[Array] = []  # those met so far
+        self.lent: dict[int, Array] = {}  # by identity: buffers that untraced code can read
+        self.refusal = ""
 
     def _allocate(self, values: Array, depends: int) -> int:
         first = self._values.add(values)
         if self._values.size > MAX_SLOTS:
-            raise TracingError(f"it computes more than {MAX_SLOTS:.0e} numbers")
+            refuse(f"it computes more than {MAX_SLOTS:.0e} numbers")
         if self._values.size > self._depends.size:
             self._depends = np.resize(self._depends, 2 * self._values.size)
         self._depends[first : self._values.size] = depends
@@ -87,15 +112,16 @@ class Recorder:
         return int(np.bitwise_or.reduce(self._depends[slots], axis=None))
 
     def _emit(self, operation: int, count: int, depends: int, *operands: int) -> int:
+        heed_signal()
         if len(self.instructions) >= MAX_INSTRUCTIONS:
-            raise TracingError(f"it takes over {MAX_INSTRUCTIONS} operations; use whole arrays")
+            refuse(f"it takes over {MAX_INSTRUCTIONS} operations; use whole arrays")
         first = self._allocate(np.zeros(count), depends)
         padded = (*operands, 0, 0, 0, 0, 0)[:6]
         self.instructions.append(Instruction(operation, first, count, depends, *padded))
         return first
 
     def _gather(self, slots: Indices) -> int:
-        return self._emit(GATHER, slots.size, self._dependence(slots), self._indices.add(slots))
+        return self._emit(op.GATHER, slots.size, self._dependence(slots), self._indices.add(slots))
 
     def _run_of(self, slots: Indices) -> tuple[int, int]:
         """The first slot and the stride of evenly spaced slots with these contents."""
@@ -107,10 +133,10 @@ class Recorder:
         return self._gather(slots), 1
 
     def _note_slope(self, operation: int, depends: list[int]) -> None:
-        if operation in (ADD, SUBTRACT) or not any(bits & ON_Y for bits in depends):
+        if operation in (op.ADD, op.SUBTRACT) or not any(bits & ON_Y for bits in depends):
             return
-        scales = (operation == MULTIPLY and 0 in depends) or (
-            operation == DIVIDE and not depends[1]
+        scales = (operation == op.MULTIPLY and 0 in depends) or (
+            operation == op.DIVIDE and not depends[1]
         )
         self.has_constant_slope &= scales
 
@@ -120,6 +146,8 @@ class Recorder:
         if 0 in shape:
             return np.empty(shape)
         depends = [self._dependence(own) for own in slots]
+        if (operation in _PARTIAL or (operation == op.DIVIDE and depends[1])) and _is_under_try():
+            refuse("a `try` statement may catch an error that the tape would not raise")
         self._note_slope(operation, depends)
         runs = [
             self._run_of((own if own.size == 1 else np.broadcast_to(own, shape)).ravel())
@@ -136,17 +164,19 @@ class Recorder:
             first = self._gather(slots)
         operands = first, slots.size, self._coefficients.add(matrix)
         return _symbols(
-            self._emit(DENSE, len(matrix), self._dependence(slots), *operands), len(matrix)
+            self._emit(op.DENSE, len(matrix), self._dependence(slots), *operands), len(matrix)
         )
 
     def sparse_product(self, starts: Indices, entries: Array, factors: Array) -> Array:
         """Row i is the sum of entries times factors, from starts[i] to starts[i + 1]."""
         slots, count = self._slots(factors), starts.size - 1
         pools = self._indices.add(starts), self._indices.add(slots), self._coefficients.add(entries)
-        return _symbols(self._emit(SPARSE, count, self._dependence(slots), *pools), count)
+        return _symbols(self._emit(op.SPARSE, count, self._dependence(slots), *pools), count)
 
     def decide(self, condition: Array) -> bool:
         """The way to go at an `if`: the one that was chosen, or at a new one, True."""
+        if len(self.conditions) >= MAX_BRANCH_DEPTH:
+            refuse("it branches too often on its arguments; use np.where")
         self.conditions.append(condition)
         if len(self.choices) < len(self.conditions):
             self.choices.append(True)

@@ -3,9 +3,13 @@
 The copy has its own lists, dicts and objects, so tracing leaves nothing in those of the user.
 """
 
+import abc
+import builtins
+import contextlib
 import copy
 import functools
 import math
+import operator
 import sys
 import types
 from collections.abc import Callable
@@ -14,44 +18,95 @@ from typing import Any
 import numpy as np
 
 from zsolbench.compiling import jit
+from zsolbench.compiling.fingerprint import is_users_class, names_used
 from zsolbench.compiling.functions import Builtin, Interpreted
-from zsolbench.tracing.arrays import bare, has_symbols, sparse_product, traced
-from zsolbench.tracing.recorder import TracingError
+from zsolbench.tracing.arrays import (
+    BOOL,
+    FLOAT,
+    Traced,
+    as_array,
+    as_python,
+    call,
+    cast,
+    is_symbolic,
+    stored,
+    traced,
+)
+from zsolbench.tracing.products import sparse_product
+from zsolbench.tracing.recorder import refuse
+from zsolbench.tracing.rules import FUNCTIONS
 
 _LIBRARIES = {"numpy", "scipy", "numba", "pandas", *sys.stdlib_module_names}
+_KINDS_OF_FUNCTION = types.FunctionType, types.BuiltinFunctionType, type(np.sum)
 
 
-def _creating(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *arguments, **options: traced(function(*bare(arguments), **options))
+class _Library:
+    """Stands for a function of NumPy or SciPy, or for a ufunc with its methods."""
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+
+    def __call__(self, /, *arguments: Any, **options: Any) -> Any:
+        return call(self._function, *arguments, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        found = getattr(self._function, name)
+        return _Library(found) if callable(found) else found
 
 
-def _extreme(pairwise: Any, builtin: Any) -> Callable[..., Any]:
+def _extreme(builtin: Any, beats: Any) -> Callable[..., Any]:
+    """Python keeps the earlier item unless a later one beats it, which matters with NaN."""
+
     def extreme(*arguments: Any, **options: Any) -> Any:
         items = list(arguments[0] if len(arguments) == 1 else arguments)
-        if options or not has_symbols(items):
+        if options or not is_symbolic(items) or any(type(item) in (list, tuple) for item in items):
             return builtin(items, **options)
-        return functools.reduce(pairwise, items)
+        if len({as_array(item).dtype == BOOL for item in items}) > 1:
+            return builtin(items)  # by branches, since the type of the result depends on them
+        best = functools.reduce(lambda a, b: call(np.where, beats(b, a), b, a), items)
+        return best if best.ndim else as_python(best)
 
     return extreme
 
 
-class _Float(float):
-    """Stands for `float`, as a conversion and as a dtype."""
+def _from_math(function: Any, ufunc: Any) -> Callable[..., Any]:
+    def stand_in(*numbers: Any) -> Any:
+        if not is_symbolic(numbers) or len(numbers) != ufunc.nin:
+            return function(*numbers)
+        return as_python(ufunc(*(cast(number, FLOAT) for number in numbers)))
 
-    dtype = np.dtype(np.float64)
+    return stand_in
+
+
+class _LikeFloat(type):
+    def __instancecheck__(cls, value: Any) -> bool:
+        return isinstance(value, float)
+
+
+class _Float(float, metaclass=_LikeFloat):
+    """Stands for `float`, as a conversion, as a dtype and in `isinstance`."""
+
+    dtype = FLOAT
 
     def __new__(cls, value: Any = 0.0) -> Any:
-        return value.reshape(()) if has_symbols(value) else float(value)
+        return as_python(cast(value, FLOAT)) if is_symbolic(value) else float(value)
+
+
+class _Float64(_Float):
+    def __new__(cls, value: Any = 0.0) -> Any:
+        return cast(value, FLOAT).copy() if is_symbolic(value) else call(np.float64, value)
 
 
 class _Joiner:
     """Stands for `np.r_` or `np.c_`."""
 
-    def __init__(self, joiner: Any) -> None:
-        self.joiner = joiner
+    def __init__(self, name: str) -> None:
+        self.name = name
 
     def __getitem__(self, parts: Any) -> Any:
-        return traced(self.joiner[bare(parts)])
+        if is_symbolic(parts):
+            return FUNCTIONS[self.name](parts)
+        return traced(getattr(np, self.name)[stored(parts)])
 
 
 class _Sparse:
@@ -68,35 +123,37 @@ class _Sparse:
         return sparse_product(self.matrix, other)
 
     def __rmatmul__(self, other: Any) -> Any:
-        return sparse_product(self.matrix.T, other.T).T
+        return sparse_product(self.matrix.T, as_array(other).T).T
 
     def __mul__(self, other: Any) -> Any:
-        if np.ndim(other) == 0 and not has_symbols(other):
-            return _Sparse(self.matrix * other)
-        if sys.modules["scipy.sparse"].isspmatrix(self.matrix) and np.ndim(other):
-            return self @ other
-        raise TracingError("it scales a sparse matrix; scale the product instead")
+        if np.ndim(other) == 0 and not is_symbolic(other):
+            return _Sparse(self.matrix * stored(other))
+        if not (sys.modules["scipy.sparse"].isspmatrix(self.matrix) and np.ndim(other)):
+            refuse("it scales a sparse matrix; scale the product instead")
+        return self @ other
+
+    def __rmul__(self, other: Any) -> Any:
+        return (_Sparse(self.matrix.T) * np.transpose(other)).T if np.ndim(other) else self * other
 
     def __getattr__(self, name: str) -> Any:
-        return _Sparse(self.matrix.T) if name == "T" else getattr(self.matrix, name)
+        found = getattr(self.matrix, name)
+        return _Library(found) if callable(found) else swapped(found)
 
-    dot, __rmul__ = __matmul__, __mul__
+    dot = __matmul__
 
 
-_CREATORS = (
-    "array", "asarray", "ascontiguousarray", "zeros", "ones", "empty", "full", "eye", "linspace",
-    "arange", "zeros_like", "ones_like", "empty_like", "full_like",
-)  # fmt: skip
-_SAME_IN_NUMPY = (
+# The functions of `math` that can be traced. NumPy has each under the same name.
+MATH = (
     "sqrt", "exp", "expm1", "log", "log1p", "log2", "log10", "sin", "cos", "tan", "sinh", "cosh",
     "tanh", "atan", "fabs", "hypot", "pow",
 )  # fmt: skip
-_BUILTINS = {"max": _extreme(np.maximum, max), "min": _extreme(np.minimum, min), "float": _Float}
+_BUILTINS = {"max": _extreme(max, operator.gt), "min": _extreme(min, operator.lt), "float": _Float}
 _STAND_INS: dict[int, Any] = {  # by the identity of the original
-    **{id(getattr(np, name)): _creating(getattr(np, name)) for name in _CREATORS},
-    **{id(getattr(math, name)): getattr(np, name) for name in _SAME_IN_NUMPY},
-    **{id(joiner): _Joiner(joiner) for joiner in (np.r_, np.c_)},
-    id(np.float64): _Float,
+    **{id(getattr(math, n)): _from_math(getattr(math, n), getattr(np, n)) for n in MATH},
+    **{id(getattr(np, name)): _Joiner(name) for name in ("r_", "c_")},
+    id(np.empty): _Library(np.zeros),  # freed memory may hold old symbols
+    id(np.empty_like): _Library(np.zeros_like),
+    id(np.float64): _Float64,
     id(jit.total): np.sum,
     id(jit.clip): np.clip,
     id(jit.dot): lambda a, b: a @ b[: a.size],
@@ -113,27 +170,53 @@ class _Module:
         return swapped(getattr(self._module, name), self._done)
 
 
-def _is_from_a_library(value: Any) -> bool:
-    return str(getattr(value, "__module__", None)).partition(".")[0] in _LIBRARIES
+def _package_of(value: Any) -> str:
+    return str(getattr(value, "__module__", None)).partition(".")[0]
 
 
-def _names_in(code: types.CodeType) -> set[str]:
-    nested = (item for item in code.co_consts if isinstance(item, types.CodeType))
-    return set(code.co_names).union(*map(_names_in, nested))
+def is_swapped(frame: types.FrameType) -> bool:
+    """Whether the frame runs the copy of a user's function."""
+    return frame.f_builtins.get("float") is _Float
 
 
 def _swapped_function(function: types.FunctionType, done: dict[int, Any]) -> Any:
-    scope = _BUILTINS | function.__globals__
-    cells = tuple(types.CellType() for _ in function.__closure__ or ())
-    new = types.FunctionType(function.__code__, scope, function.__name__, None, cells)
+    def imported(*arguments: Any, **options: Any) -> Any:
+        return swapped(builtins.__import__(*arguments, **options), done)
+
+    code = function.__code__
+    scope = function.__globals__ | {
+        "__builtins__": vars(builtins) | _BUILTINS | {"__import__": imported}
+    }
+    cells = tuple(types.CellType() for _ in code.co_freevars)
+    new = types.FunctionType(code, scope, function.__name__, None, cells)
     done[id(function)] = function, new
     new.__defaults__ = swapped(function.__defaults__, done)
     new.__kwdefaults__ = swapped(function.__kwdefaults__, done)
-    for name in _names_in(function.__code__) & function.__globals__.keys():
+    for name in function.__globals__.keys() & names_used(function):
         scope[name] = swapped(scope[name], done)
-    for cell, original in zip(cells, function.__closure__ or (), strict=True):
-        cell.cell_contents = swapped(original.cell_contents, done)
+    for name, cell, old in zip(code.co_freevars, cells, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # not yet assigned
+            value = old.cell_contents
+            cell.cell_contents = value if name == "__class__" else swapped(value, done)
     return new
+
+
+def _swapped_class(kind: type, done: dict[int, Any]) -> type:
+    """A subclass with swapped methods and attributes, if making one has no side effects."""
+    is_plain = type(kind) in (type, abc.ABCMeta) and all(
+        (is_users_class(base) and not vars(base).keys() & {"__init_subclass__", "__slots__"})
+        or base in (object, abc.ABC)
+        for base in kind.__mro__
+    )
+    if not (is_plain and is_users_class(kind)):
+        return kind
+    bases = [swapped(base, done) for base in kind.__bases__ if is_users_class(base)]
+    if id(kind) not in done:  # a method of a base may name it
+        done[id(kind)] = kind, type(kind.__name__, (kind, *bases), {})
+        for name, value in vars(kind).items():
+            if isinstance(value, types.FunctionType) or not name.startswith(("__", "_abc_")):
+                setattr(done[id(kind)][1], name, swapped(value, done))
+    return done[id(kind)][1]
 
 
 def _swapped_builtin(builtin: Builtin, done: dict[int, Any]) -> Any:
@@ -141,23 +224,25 @@ def _swapped_builtin(builtin: Builtin, done: dict[int, Any]) -> Any:
         return swapped(builtin.formula, done)
     function = swapped(builtin.kernel.function, done)
 
-    def call(*arguments: Any) -> Any:
+    def with_data(*arguments: Any) -> Any:
         given = dict.fromkeys("xyw", jit.NOTHING) | dict(zip(builtin.takes, arguments, strict=True))
         return function(given["x"], given["y"], given["w"], builtin.data)
 
-    return call
+    return with_data
 
 
 def _swapped_object(value: Any, done: dict[int, Any]) -> Any:
     new = copy.copy(value)
     done[id(value)] = value, new
     if new is not value:
+        if (kind := swapped(type(value), done)) is not type(value):
+            object.__setattr__(new, "__class__", kind)
         vars(new).update(swapped(dict(vars(value)), done))
     return new
 
 
 def _refuse_interpreted(*arguments: Any) -> Any:
-    raise TracingError("it is marked as Interpreted")
+    refuse("it is marked as Interpreted")
 
 
 def swapped(value: Any, done: dict[int, Any] | None = None) -> Any:
@@ -167,11 +252,13 @@ def swapped(value: Any, done: dict[int, Any] | None = None) -> Any:
         return _STAND_INS[id(value)]
     if id(value) in done:
         return done[id(value)][1]
-    if isinstance(value, np.ndarray):
-        view = traced(value)
-        if view is not value:
-            view.flags.writeable = False  # a buffer of the user's must not end up with symbols
-        return view
+    if type(value) is Traced:
+        return value
+    if type(value) is np.ndarray and value.dtype.kind in "biuf":
+        own = value.view() if value.dtype == FLOAT else value.copy()
+        own.flags.writeable = value.dtype != FLOAT  # the user's must not end up with symbols
+        done[id(value)] = value, traced(own)
+        return done[id(value)][1]
     if type(value) in (list, tuple):
         return type(value)(swapped(item, done) for item in value)
     if type(value) is dict:
@@ -197,10 +284,22 @@ def _swapped_callable(value: Any, done: dict[int, Any]) -> Any:
         return functools.partial(swapped(value.func, done), *arguments, **options)
     if isinstance(value, types.MethodType):
         return types.MethodType(swapped(value.__func__, done), swapped(value.__self__, done))
+    if type(value) in (staticmethod, classmethod):
+        return type(value)(swapped(value.__func__, done))
+    if type(value) is property:
+        return property(swapped(value.fget, done), swapped(value.fset, done))
+    if isinstance(value, type):
+        return _swapped_class(value, done)
+    is_numerical = isinstance(value, _KINDS_OF_FUNCTION) and _package_of(value) in (
+        "numpy",
+        "scipy",
+    )
+    if is_numerical or isinstance(value, np.ufunc):
+        return _Library(value)
     function = getattr(value, "py_func", value) if callable(value) else value
     if isinstance(function, types.FunctionType):
-        return value if _is_from_a_library(function) else _swapped_function(function, done)
-    is_users = isinstance(value, types.SimpleNamespace) or not _is_from_a_library(type(value))
-    if is_users and hasattr(value, "__dict__") and not isinstance(value, type):
-        return _swapped_object(value, done)
-    return value
+        return value if _package_of(function) in _LIBRARIES else _swapped_function(function, done)
+    is_users = (
+        isinstance(value, types.SimpleNamespace) or _package_of(type(value)) not in _LIBRARIES
+    )
+    return _swapped_object(value, done) if is_users and hasattr(value, "__dict__") else value

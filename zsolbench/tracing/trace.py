@@ -1,5 +1,6 @@
 """Traces a function, and checks the trace against the function itself."""
 
+import dis
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ from zsolbench.compiling.jit import Array
 from zsolbench.tracing.arrays import floats, traced
 from zsolbench.tracing.operations import WHERE
 from zsolbench.tracing.recorder import CURRENT, Recorder, TracingError
-from zsolbench.tracing.scope import swapped
+from zsolbench.tracing.scope import is_swapped, swapped
 from zsolbench.tracing.tape import ON_X, ON_Y, forward, reverse
 
 Point = tuple[Array, Array, Array]  # x, y and w
@@ -40,6 +41,16 @@ class Trace:
         return by_x, by_y
 
 
+def _is_guard(error: Exception) -> bool:
+    """Whether the user's own code raised it on purpose. Any other error may be the tracer's."""
+    last = error.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    if last is None or not is_swapped(last.tb_frame):
+        return False
+    return dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
+
+
 class _Paths:
     """Runs a function down each way through its `if` statements, and joins the results."""
 
@@ -53,14 +64,14 @@ class _Paths:
             raise TracingError("it branches too often on its arguments; use np.where")
         recorder.choices, recorder.conditions = list(choices), []
         try:
-            return floats(self.function(*(traced(x.copy()) for x in recorder.inputs))).ravel()
-        except TracingError:
-            raise
+            result = floats(self.function(*(traced(x.copy()) for x in recorder.inputs))).flatten()
         except Exception as error:
-            if not recorder.conditions:
-                raise TracingError(f"{type(error).__name__}: {error}") from error
-            self.has_raised = True
-            return np.full(1, np.nan)  # a branch that raises, as a guard does
+            if not (recorder.conditions and _is_guard(error)):
+                recorder.refusal = recorder.refusal or f"{type(error).__name__}: {error}"
+            self.has_raised, result = True, np.full(1, np.nan)
+        if recorder.refusal:
+            raise TracingError(recorder.refusal)
+        return result
 
     def joined(self, choices: list[bool]) -> Array:
         result = self._run(choices)
@@ -79,7 +90,9 @@ def trace(function: Callable[..., Any], sizes: tuple[int, int, int]) -> Trace:
         with np.errstate(all="ignore"):
             paths = _Paths(swapped(function), recorder)
             outputs = paths.joined([])
-    except (ValueError, TypeError, RecursionError) as error:
+    except TracingError:
+        raise
+    except Exception as error:  # a user's object may refuse to be copied with any error
         raise TracingError(f"{type(error).__name__}: {error}") from error
     finally:
         CURRENT.reset(token)
