@@ -14,9 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zsolbench.compiling import interrupts
 from zsolbench.compiling.fingerprint import names_used, plain_function, walk
-from zsolbench.compiling.functions import Pointer, abridged, as_vector, distrust
+from zsolbench.compiling.functions import Pointer, abridged, call_model, distrust
 from zsolbench.compiling.jit import Array
 
 _SECONDS = 0.1  # of checks on one function, after which the remaining points are left out
@@ -51,12 +50,12 @@ class OwnNoiseError(ValueError):
 
 
 def _python_value(pointer: Pointer, point: Point) -> Array | None:
-    """None where the function raises."""
+    """None where the function raises, or returns None."""
     assert pointer.function is not None
-    arguments = (getattr(point, name).copy() for name in pointer.takes)
+    arguments = (getattr(point, name) for name in pointer.takes)
     try:
         with np.errstate(all="ignore"):
-            return as_vector(interrupts.call_interruptibly(pointer.function, *arguments))
+            return call_model(pointer.function, point.x, *arguments)
     except Exception:  # a checking point need not lie in the function's domain
         return None
 

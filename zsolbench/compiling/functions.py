@@ -110,6 +110,8 @@ def as_vector(value: Any) -> Array:
 
 @overload(as_vector)
 def _compiled_as_vector(value):  # type: ignore[no-untyped-def]
+    if isinstance(value, numba.types.Optional):  # None raises, which leaves the call to Python
+        return lambda value: as_vector(value * 1.0)
     if value == VECTOR:
         return lambda value: value
     if isinstance(value, numba.types.Number):
@@ -128,7 +130,21 @@ def _compiled_as_scalar(value):  # type: ignore[no-untyped-def]
     return lambda value: as_vector(value)[0]
 
 
-_python_functions: dict[int, tuple[Callable[..., Any], str]] = {}
+class NoResponse:
+    """Stands in for an oracle's None, and remembers at which x it did."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._points = size, set[int]()
+
+    def at(self, x: Array) -> Array:
+        self._points.add(hash(x.tobytes()))
+        return np.full(self._size, np.nan)
+
+    def __contains__(self, x: Array) -> bool:
+        return hash(x.tobytes()) in self._points
+
+
+_python_functions: dict[int, tuple[Callable[..., Any], str, NoResponse | None]] = {}
 _handles = itertools.count()
 
 
@@ -150,10 +166,12 @@ def call_model(function: Callable[..., Any], x: Array, *arguments: Array) -> Arr
 
 
 def _call_python(x: Array, y: Array, w: Array, data: Array) -> Array:
-    function, takes = _python_functions[int(data[0])]
+    function, takes, no_response = _python_functions[int(data[0])]
     given = {"x": x, "y": y, "w": w}
     value = call_model(function, x, *(given[name] for name in takes))
-    return as_vector(np.nan) if value is None else value
+    if value is None:
+        return as_vector(np.nan) if no_response is None else no_response.at(x)
+    return value
 
 
 @kernel(VECTOR_SIGNATURE, nogil=False)
@@ -179,12 +197,19 @@ def _pointer(
 ) -> Pointer:
     """A pointer whose `data` leads back to the Python function. With no `code`, it calls that."""
     handle = next(_handles)
-    _python_functions[handle] = (function, takes)
+    _python_functions[handle] = (function, takes, None)
     runs_as_python = code is None
     code = _bridge(scalar).dispatcher if runs_as_python else code
     data = np.array([float(handle)])
     weakref.finalize(data, _python_functions.pop, handle)
     return Pointer(code, data, fallback, function, takes, scalar, runs_as_python)
+
+
+def allow_none(pointer: Pointer, no_response: NoResponse) -> None:
+    """Let the function behind a new pointer return None."""
+    if pointer.function is not None:
+        handle = int(pointer.data[0])
+        _python_functions[handle] = (*_python_functions[handle][:2], no_response)
 
 
 # For each function: its compiled forms, or Numba's reasons for refusing them.
@@ -240,6 +265,10 @@ def pointer_to(function: Callable[..., Any], takes: str, scalar: bool = False) -
     return _pointer(source, takes, scalar, code=versions[key])
 
 
+class ReturnedNoneError(ValueError):
+    pass
+
+
 def call_checked(
     name: str, function: Callable[..., Any], size: int | None = None, **arguments: Array
 ) -> Array:
@@ -252,6 +281,8 @@ def call_checked(
             returned = (plain_function(function) or function)(*copies)
     except Exception as error:
         raise ValueError(f"{call} raised {type(error).__name__}: {error} ({sizes})") from error
+    if returned is None:
+        raise ReturnedNoneError(f"{call} must return real numbers, not None")
     try:
         result = np.asarray(returned)
     except ValueError as error:

@@ -10,11 +10,11 @@ from zsolbench.compiling.jit import NOTHING, Array
 
 # How far each generic point lies from the start, relative to its size. The far ones reach the
 # boundary of a bounded set.
-_SPREADS = (0.3, 3.0, 1.0, 1e3, 0.03, 30.0, 1e3, 3.0)
+SPREADS = (0.3, 3.0, 1.0, 1e3, 0.03, 30.0, 1e3, 3.0)
 _NUMBERS_KEPT = 2**22  # in all the points' y together
 
 
-def _moved(z: Array, spread: float, rng: np.random.Generator) -> Array:
+def moved(z: Array, spread: float, rng: np.random.Generator) -> Array:
     return z + spread * (1 + np.abs(z)) * rng.standard_normal(z.size)
 
 
@@ -26,19 +26,19 @@ def generic_points(
 ) -> list[Point]:
     """Seeded points of the sets with no special values, such as 0, that could hide a fault."""
     rng = np.random.default_rng(0)
-    spreads = _SPREADS[: max(_NUMBERS_KEPT // start.y.size, 1)]
+    spreads = SPREADS[: max(_NUMBERS_KEPT // start.y.size, 1)]
     points = []
     for spread, w in zip(spreads, scenarios(rng, len(spreads)), strict=False):
-        far = onto_leader_set(_moved(start.x, spread, rng))
+        far = onto_leader_set(moved(start.x, spread, rng))
         x = start.x + rng.uniform(0.1, 1) * (far - start.x)
-        points.append(Point(x, onto_follower_set(Point(x, _moved(start.y, spread, rng), w)), w))
+        points.append(Point(x, onto_follower_set(Point(x, moved(start.y, spread, rng), w)), w))
     return points
 
 
 def _as_seen_by(name: str, pointer: Pointer, point: Point, two_stage: bool) -> Point:
     if pointer.takes == "x":  # a projection, which has work to do only outside its set
         inside = point.x if name == "leader_set" else point.y
-        return Point(_moved(inside, 1.0, np.random.default_rng(0)), NOTHING, NOTHING)
+        return Point(moved(inside, 1.0, np.random.default_rng(0)), NOTHING, NOTHING)
     if pointer.takes == "xw" and not two_stage:
         return point._replace(w=NOTHING)
     return point

@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from zsolbench.compiling.fingerprint import walk, why_no_digest
-from zsolbench.compiling.functions import Builtin, Interpreted, Pointer, pointer_to, why_distrusted
+from zsolbench.compiling.functions import (
+    Builtin,
+    Interpreted,
+    NoResponse,
+    Pointer,
+    allow_none,
+    pointer_to,
+    why_distrusted,
+)
 from zsolbench.compiling.jit import Array
 from zsolbench.sets.pieces import Pieces
 from zsolbench.sets.rows import is_sparse
@@ -85,11 +93,15 @@ def own_copy(function: Any) -> Any:
     return function
 
 
-def own_pointer(function: Function, takes: str, scalar: bool = False) -> Pointer:
+def own_pointer(
+    function: Function, takes: str, scalar: bool = False, no_response: NoResponse | None = None
+) -> Pointer:
     """A pointer for one thread. A tape's leads back to its function, so that it is verified."""
     pointer = pointer_to(own_copy(function), takes, scalar)
     if isinstance(function, Builtin) and _is_taped(function):
         return dataclasses.replace(pointer, function=function.formula)
+    if no_response is not None:
+        allow_none(pointer, no_response)
     return pointer
 
 

@@ -14,6 +14,7 @@ from zsolbench.compiling.failures import OK
 from zsolbench.compiling.functions import (
     Builtin,
     Interpreted,
+    NoResponse,
     Pointer,
     call_checked,
     compiled_state,
@@ -23,6 +24,7 @@ from zsolbench.compiling.jit import NOTHING, Array
 from zsolbench.implicit import functions as forms
 from zsolbench.implicit.checks import generic_points, verify_all
 from zsolbench.implicit.natives import Native, Natives
+from zsolbench.implicit.oracles import first_response
 from zsolbench.implicit.traces import Traces
 from zsolbench.problem import Problem
 from zsolbench.scenarios.sources import Scenarios
@@ -100,12 +102,11 @@ class Model:
         x, w = self._x, self._seen_w
         size = self._set_dimension() if problem.follower_set else None
         if problem.follower is not None:
-            y = np.atleast_1d(call_checked("follower", problem.follower, size, x=x, w=w))
-            if y.ndim > 1:
-                raise ValueError(f"follower(x, w) returned shape {y.shape}; expected a 1-D array")
+            y = first_response(problem, x, w, size)
             size = y.size
         assert size is not None
         self.followers: int = size
+        self.no_response = NoResponse(size)
         given = problem.follower_start
         self.start = self.follower_point("follower_start", 0.0 if given is None else given)
         sizes = x.size, size, w.size
@@ -191,7 +192,10 @@ class Model:
 
     def pointer(self, name: str) -> Pointer:
         """A new pointer to one of the problem's functions, for one thread."""
-        return forms.own_pointer(self._compilable[name], _TAKES[name], name == "objective")
+        no_response = self.no_response if name == "follower" else None
+        return forms.own_pointer(
+            self._compilable[name], _TAKES[name], name == "objective", no_response
+        )
 
     def projector(self) -> Projector:
         """A new projector onto the follower set, for one thread."""

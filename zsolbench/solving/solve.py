@@ -16,7 +16,8 @@ from zsolbench.compiling import interrupts
 from zsolbench.compiling.agreement import OwnNoiseError
 from zsolbench.compiling.blame import is_from_model
 from zsolbench.compiling.failures import ModelError
-from zsolbench.implicit.model import compile_problem
+from zsolbench.compiling.functions import abridged
+from zsolbench.implicit.model import Model, compile_problem
 from zsolbench.methods.options import positive_count
 from zsolbench.methods.registry import METHODS, MethodLike, find_method, method_name
 from zsolbench.methods.search import Method, NotApplicableError, Outcome, Search, Status
@@ -98,8 +99,11 @@ class _Watcher:
             self.bar = None
 
 
-def _failure(error: Exception) -> Outcome | None:
+def _failure(error: Exception, model: Model) -> Outcome | None:
     """The outcome if the model is at fault. An error of a method or of a callback has none."""
+    if isinstance(error, ModelError) and error.x in model.no_response:
+        cause = f"at x = {abridged(error.x)}, the follower returned None, so it has no response"
+        return Outcome(False, Status.FAILED, cause)
     if isinstance(error, ModelError | OwnNoiseError):
         return Outcome(False, Status.FAILED, str(error))
     if not is_from_model(error):
@@ -139,7 +143,7 @@ class _Run:
             message = f"{self.outcome.message}; the model is too slow to score x in time"
             self.outcome = Outcome(False, Status.TIME_LIMIT, message)
         except Exception as error:
-            if (failure := _failure(error)) is None:
+            if (failure := _failure(error, self.search.model)) is None:
                 raise
             self.outcome = failure
             if isinstance(error, ModelError):  # the fault may lie in the compiled form alone
