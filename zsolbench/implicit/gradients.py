@@ -125,6 +125,8 @@ class ChainRule:
     def __init__(self, model: Model, exact: bool) -> None:
         if reason := model.why_not_differentiable(exact):
             raise ValueError(f"this problem has no gradients: {reason}")
+        if exact and model.adjoint_fault:
+            raise ValueError(f"the adjoint is wrong: {model.adjoint_fault}")
         self.model, self.exact = model, exact
         self._rules: dict[bool, Any] = {}
 

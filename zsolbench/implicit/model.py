@@ -24,7 +24,7 @@ from zsolbench.compiling.jit import NOTHING, Array
 from zsolbench.implicit import functions as forms
 from zsolbench.implicit.checks import generic_points, verify_all
 from zsolbench.implicit.natives import Native, Natives
-from zsolbench.implicit.oracles import first_response
+from zsolbench.implicit.oracles import first_response, why_wrong_adjoint
 from zsolbench.implicit.traces import Traces
 from zsolbench.problem import Problem
 from zsolbench.scenarios.sources import Scenarios
@@ -284,6 +284,11 @@ class Model:
                 return "the follower set is known only by its projection"
             names += [lower, "follower_set"] if self.pieces.moves else [lower]
         return next(filter(None, map(self.traces.why_not, names)), "")
+
+    @functools.cached_property
+    def adjoint_fault(self) -> str:
+        """What is wrong with the user's adjoint, or "". The first use calls the oracle."""
+        return why_wrong_adjoint(self) if self.adjoint is not None and self.has_oracle else ""
 
     @property
     def why_no_gradients(self) -> str:
