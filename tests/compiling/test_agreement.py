@@ -190,6 +190,13 @@ def any_overload(x, y, w):
     return overloaded
 
 
+def in_place(x, y, w):
+    flags = y > 0
+    flags += x > 0
+    flags *= y < 1
+    return np.add(flags, x < 0) + np.multiply(y > 0, x > 1)
+
+
 def count_overloads(x, y, w):
     count = 0
     for flow in y:
@@ -200,6 +207,7 @@ def count_overloads(x, y, w):
 def test_a_sum_of_truth_values_runs_as_python_and_a_count_is_compiled():
     assert "adds truth values" in assert_pythons_values(any_overload).fallback
     assert not assert_pythons_values(count_overloads).runs_as_python
+    assert not assert_pythons_values(in_place).runs_as_python
 
 
 def test_a_difference_at_the_answer_alone_is_solved_again_in_python():

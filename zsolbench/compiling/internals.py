@@ -157,6 +157,13 @@ _WRITING_FUNCTIONS = {
     *("nditer", "put", "put_along_axis", "putmask", "shuffle"),
 }
 _THIRD_ARGUMENT_IS_OUTPUT = {"dot", "outer"}
+# What NumPy means by arithmetic on truth values. Numba would make integers of them.
+_ON_TRUTHS = {
+    operator.add: operator.or_,
+    operator.iadd: operator.ior,
+    operator.mul: operator.and_,
+    operator.imul: operator.iand,
+}
 
 
 def _assignments(state: Any) -> list[tuple[Any, Any]]:
@@ -188,13 +195,9 @@ def _operator(expression: Any) -> Any:
     return expression.fn if expression.op in ("binop", "inplace_binop") else None
 
 
-def _are(kind: type, expression: Any, typemap: Any) -> bool:
-    return all(isinstance(typemap[v.name], kind) for v in (expression.lhs, expression.rhs))
-
-
 def _is_integer_power(expression: Any, typemap: Any) -> bool:
-    return _operator(expression) in (operator.pow, operator.ipow) and _are(
-        numba.types.Integer, expression, typemap
+    return _operator(expression) in (operator.pow, operator.ipow) and all(
+        isinstance(typemap[v.name], numba.types.Integer) for v in (expression.lhs, expression.rhs)
     )
 
 
@@ -228,18 +231,23 @@ def _adds_truths(expression: Any, state: Any) -> bool:
     return is_sum and all(_may_be_truth(v, state) for v in (expression.lhs, expression.rhs))
 
 
-def _rewrite(block: Any, statement: Any, typemap: Any) -> bool:
+def _rewrite(block: Any, statement: Any, state: Any) -> bool:
     """Give one expression NumPy's meaning, and say whether it had another."""
-    value = statement.value
+    value, typemap = statement.value, state.typemap
     if _is_integer_power(value, typemap):
         _convert_base(block, statement)
         return True
-    if _operator(value) in (operator.mul, operator.imul) and _are(
-        numba.types.Boolean, value, typemap
-    ):
-        statement.value = ir.Expr.binop(operator.and_, value.lhs, value.rhs, value.loc)
-        return True
-    return False
+    if _operator(value) not in _ON_TRUTHS:
+        return False
+    kinds = [typemap[operand.name] for operand in (value.lhs, value.rhs)]
+    if not all(isinstance(getattr(kind, "dtype", kind), numba.types.Boolean) for kind in kinds):
+        return False
+    if _adds_truths(value, state):  # two numbers, which may be Python's
+        return False
+    value.fn = _ON_TRUTHS[value.fn]
+    if value.op == "inplace_binop":
+        value.immutable_fn = _ON_TRUTHS[value.immutable_fn]
+    return True
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
@@ -253,7 +261,7 @@ class _KeepMeaning(FunctionPass):
 
     def run_pass(self, state: Any) -> bool:
         has_changed = False
-        while sum(_rewrite(*pair, state.typemap) for pair in _assignments(state)):
+        while sum(_rewrite(*pair, state) for pair in _assignments(state)):
             state.func_ir._definitions = build_definitions(state.func_ir.blocks)
             state.return_type, has_changed = None, True
             NopythonTypeInference().run_pass(state)
