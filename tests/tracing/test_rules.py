@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import dataclasses
+import math
 import re
 
 import numpy as np
@@ -16,7 +17,7 @@ from hypothesis import strategies as st
 import zsolbench as zb
 from tests import programs
 from tests.models import ROOT
-from tests.programs import MATRIX, SIZES
+from tests.programs import MATRIX, SIZES, TABLE
 from zsolbench.tracing.arrays import METHODS, RULES
 from zsolbench.tracing.recorder import TracingError
 from zsolbench.tracing.rules import FUNCTIONS, REDUCIBLE, UFUNCS
@@ -26,6 +27,7 @@ from zsolbench.tracing.trace import trace as record
 POINTS = programs.points(6)
 SPECIAL = [np.array(v) for v in ([0.0, 1, -1], [np.nan, 0, 2], [1, np.nan, 0], [0.0, 0, 0])]
 SPARSE, OLD_SPARSE = scipy.sparse.csr_array(MATRIX), scipy.sparse.csr_matrix(MATRIX)
+NAMES = {"math": math, "TABLE": TABLE}  # which only the expressions use
 
 
 def values(function, point):
@@ -58,7 +60,7 @@ def of(expression):
     names = "x, y, w, A=None, b=None, n=None"
     operands = "np.outer(x[:2], y) + w[0], y > 0, 2 * (x > 0) - 3 * (y > 0.5)"
     inner = f"(lambda {names}: {expression})"
-    return eval(f"lambda x, y, w: {inner}(x, y, w, {operands})", globals())
+    return eval(f"lambda x, y, w: {inner}(x, y, w, {operands})", globals() | NAMES)
 
 
 def with_type(result):
@@ -97,43 +99,34 @@ def test_every_listed_ufunc(name):
             assert_same_or_refused(f"{ufunc}.{call.replace('A', operand)}")
 
 
+def alike(names, calls):
+    return dict.fromkeys(names.split(), calls)
+
+
 # The arguments of each function. Each is also tried with y as truth values and as integers.
 REDUCTION = ["y", "A", "A, 0", "A, axis=-1, keepdims=True", "A, (0, 1)", "[y[0], x[1], 2]"]
 CALLS = {
-    **dict.fromkeys(
-        ["array", "asanyarray", "asarray", "ascontiguousarray"],
+    **alike(
+        "array asanyarray asarray ascontiguousarray",
         ["y", "[[y[0], 1], x[:2]]", "b, dtype=float", "y[0]"],
     ),
-    **dict.fromkeys(
-        [
-            "atleast_1d",
-            "atleast_2d",
-            "copy",
-            "flip",
-            "ravel",
-            "squeeze",
-            "transpose",
-            "ndim",
-            "shape",
-            "size",
-        ],
+    **alike(
+        "atleast_1d atleast_2d copy flip ravel squeeze transpose ndim shape size",
         ["y", "A", "y[0]"],
     ),
-    **dict.fromkeys(["zeros_like", "ones_like", "diag", "tril", "triu"], ["y", "A"]),
-    **dict.fromkeys(
-        ["block", "column_stack", "concatenate", "hstack", "stack", "vstack", "r_", "c_"],
+    **alike("zeros_like ones_like diag tril triu", ["y", "A"]),
+    **alike(
+        "block column_stack concatenate hstack stack vstack r_ c_",
         ["[y, x]", "[y, b]", "[y, TABLE[:3]]"],
     ),
-    **dict.fromkeys(
-        ["sum", "prod", "max", "amax", "min", "amin", "any", "all", "mean", "var", "std"], REDUCTION
-    ),
-    **dict.fromkeys(["cumsum", "cumprod"], ["y", "A", "A, 1"]),
-    **dict.fromkeys(["split", "array_split", "delete", "take"], ["y, [1]", "A, [1, 2], axis=1"]),
-    **dict.fromkeys(["repeat", "roll", "tile"], ["y, 2", "A, 2"]),
-    **dict.fromkeys(["dot", "inner"], ["y, y", "A, y", "MATRIX, y", "A, MATRIX", "2, y"]),
-    **dict.fromkeys(["outer", "kron"], ["y, x", "A, y", "MATRIX, A"]),
-    **dict.fromkeys(["moveaxis", "swapaxes"], ["A, 0, 1"]),
-    **dict.fromkeys(["diagonal", "trace"], ["A", "A, 1"]),
+    **alike("sum prod max amax min amin any all mean var std", REDUCTION),
+    **alike("cumsum cumprod", ["y", "A", "A, 1"]),
+    **alike("split array_split delete take", ["y, [1]", "A, [1, 2], axis=1"]),
+    **alike("repeat roll tile", ["y, 2", "A, 2"]),
+    **alike("dot inner", ["y, y", "A, y", "MATRIX, y", "A, MATRIX", "2, y"]),
+    **alike("outer kron", ["y, x", "A, y", "MATRIX, A"]),
+    **alike("moveaxis swapaxes", ["A, 0, 1"]),
+    **alike("diagonal trace", ["A", "A, 1"]),
     "empty_like": ["y[:0]", "y, shape=0"],
     "broadcast_to": ["y, (2, 3)"],
     "expand_dims": ["y, 0"],

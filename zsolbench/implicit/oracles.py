@@ -45,8 +45,8 @@ def first_response(problem: Problem, x: Array, w: Array, size: int | None) -> Ar
         if size is not None or np.ndim(problem.follower_start) == 1:  # type: ignore[arg-type]
             return np.ones(size or np.size(problem.follower_start))  # type: ignore[arg-type]
     raise ValueError(
-        f"the follower returned None at x = {abridged(x)} and at {_MAX_PROBES} other points, so the "
-        "size of y is unknown; give an x0 at which it has a response, or a follower_start"
+        f"the follower returned None at x = {abridged(x)} and at {_MAX_PROBES} other points, so "
+        "the size of y is unknown; give an x0 at which it has a response, or a follower_start"
     )
 
 
@@ -60,7 +60,7 @@ def _value(function: Callable[..., Any], size: int, *arguments: Array) -> Array:
 
 
 def _compare(model: Any, x: Array, d: Array, w: Array, rng: np.random.Generator) -> str | None:
-    """How the adjoint departs from differences along d: "" if it does not, None if it is unclear."""
+    """How the adjoint departs from differences along d: "" if it does not, None if unclear."""
     oracle, size = model.functions["follower"], model.followers
     y = _value(oracle, size, x, w)
 
