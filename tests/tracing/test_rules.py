@@ -18,6 +18,7 @@ import zsolbench as zb
 from tests import programs
 from tests.models import ROOT
 from tests.programs import MATRIX, SIZES, TABLE
+from zsolbench import solve
 from zsolbench.tracing.arrays import METHODS, RULES
 from zsolbench.tracing.recorder import TracingError
 from zsolbench.tracing.rules import FUNCTIONS, REDUCIBLE, UFUNCS
@@ -253,6 +254,9 @@ class Firm(Costs):
         bids[1] = x[1]
         return self.share * self.fixed(x) + bids * isinstance(self, Costs)
 
+    def best(self):
+        return solve(self)
+
     def fixed(self, x):
         return 2 * super().fixed(x)
 
@@ -293,6 +297,8 @@ IDIOMS = [
     "y * OLD_SPARSE + OLD_SPARSE * x + 2 * SPARSE @ y",
     "y @ SPARSE + SPARSE.T @ b + SPARSE @ [x[0], 1, 2] + SPARSE.diagonal() * y",
     "(SPARSE @ A.T).ravel()",
+    "np.clip(y, 0, 1, out=x) + x + np.mean(y, dtype=float) + np.add(b, b, dtype=float)",
+    "np.add(TABLE[:3], 1, out=y) + y + np.cumsum(TABLE[:3], out=x) + x",
     "SERIES * y + y * SERIES + SERIES.to_numpy() @ y",
     "np.float64(y[0]) * TABLE[0] + np.sum(y.tolist()) + y.astype(float) + b.astype(int)",
     "np.polynomial.polynomial.polyval(y, [1.0, 2, 3]) + np.linalg.inv(MATRIX) @ y",

@@ -105,11 +105,6 @@ def _installation(module_name: Any) -> tuple[Any, ...] | None:
     return str(getattr(package, "__version__", "")), Path(file).stat().st_mtime_ns
 
 
-def is_users_class(kind: type) -> bool:
-    """Whether the class comes neither from a library nor from an installed package."""
-    return not _is_library(kind.__module__) and _installation(kind.__module__) is None
-
-
 def _function_parts(function: types.FunctionType, stored: bool) -> Iterator[Any]:
     for code in _codes(function.__code__):
         yield code.co_code, code.co_names, code.co_exceptiontable

@@ -115,15 +115,24 @@ def _rule_of(function: Any) -> Callable[..., Any] | None:
     return RULES[name] if is_genuine else None
 
 
-def _by_rule(function: Any, *arguments: Any, **options: Any) -> Any:
+def _by_rule(function: Any, *arguments: Any, out: Any = None, **options: Any) -> Any:
     if (rule := _rule_of(function)) is None:
         refuse(f"it calls {function.__name__}")
     try:
-        return rule(*arguments, **options)
+        return _into(out, rule(*arguments, **options))
     except TracingError:
         raise
     except Exception as error:  # such as an option that the rule does not know
         refuse(f"it calls {function.__name__} in a way that a tape cannot hold: {error}")
+
+
+def _into(target: Any, result: Any) -> Any:
+    if target is None or target.ndim == 0:  # a number is never changed in place
+        return result
+    if type(target) is not Traced:
+        refuse("it writes into an array that was not made by np.zeros, np.array or the like")
+    target[...] = result
+    return target
 
 
 def call(function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
@@ -175,18 +184,9 @@ class Traced(NDArrayOperatorsMixin):
         if not is_symbolic((inputs, options)):
             return call(getattr(ufunc, method), *inputs, **options)
         target = options.pop("out", (None,))[0]
-        if is_symbolic((inputs, options)):
-            result = _by_rule(ufunc, ufunc, method, *inputs, **options)
-        elif "where" in options:
-            refuse(f"it gives {ufunc.__name__} `where`")
-        else:
-            result = call(getattr(ufunc, method), *inputs, **options)
-        if target is None or target.ndim == 0:  # a number is never changed in place
-            return result
-        if type(target) is not Traced:
-            refuse("it writes into an array that was not made by np.zeros, np.array or the like")
-        target[...] = result
-        return target
+        if is_symbolic(inputs) or options:
+            return _by_rule(ufunc, ufunc, method, *inputs, out=target, **options)
+        return _into(target, call(getattr(ufunc, method), *inputs))
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
         if is_symbolic((arguments, options)):

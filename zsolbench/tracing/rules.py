@@ -164,6 +164,8 @@ def _accumulate(ufunc: Any, a: Any, axis: int | None = 0, dtype: Any = None) -> 
 
 def _ufunc_rule(ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
     if method == "__call__":
+        if (dtype := options.pop("dtype", None)) is not None:
+            inputs = tuple(cast(operand, dtype) for operand in inputs)
         return _elementwise(ufunc, *inputs, **options)
     if method == "outer":
         a, b = map(as_array, inputs)
@@ -177,9 +179,9 @@ def _reduction(ufunc: Any) -> Rule:
     return lambda a, axis=None, **options: _reduce(ufunc, a, axis, **options)
 
 
-def _mean(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+def _mean(a: Any, axis: Any = None, dtype: Any = FLOAT, *, keepdims: bool = False) -> Any:
     total = _reduce(np.add, a, axis, FLOAT, keepdims=keepdims)
-    return total / (as_array(a).size // total.size)
+    return cast(total / (as_array(a).size // total.size), dtype or FLOAT)
 
 
 def _var(a: Any, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Any:
@@ -256,11 +258,8 @@ def _moving(function: Any, places: tuple[int, ...] = (0,)) -> Rule:
 
     def rule(*arguments: Any, **options: Any) -> Any:
         others = [a for place, a in enumerate(arguments) if place not in places]
-        if (
-            is_symbolic((others, options | {"values": None, "fill_value": None}))
-            or "out" in options
-        ):
-            raise ValueError("a shape or an index depends on the arguments, or there is an `out`")
+        if is_symbolic((others, options | {"values": None, "fill_value": None})):
+            raise ValueError("a shape or an index depends on the arguments")
         model = function(*_stand_ins(arguments), **_stand_ins(options))
         moved = function(*stored(arguments), **stored(options))
         first, found = (r[0] if isinstance(r, list | tuple) else r for r in (model, moved))

@@ -5,6 +5,7 @@ The copy has its own lists, dicts and objects, so tracing leaves nothing in thos
 
 import abc
 import builtins
+import collections
 import contextlib
 import copy
 import functools
@@ -18,7 +19,6 @@ from typing import Any
 import numpy as np
 
 from zsolbench.compiling import jit
-from zsolbench.compiling.fingerprint import is_users_class, names_used
 from zsolbench.compiling.functions import Builtin, Interpreted
 from zsolbench.tracing.arrays import (
     BOOL,
@@ -174,26 +174,37 @@ def _package_of(value: Any) -> str:
     return str(getattr(value, "__module__", None)).partition(".")[0]
 
 
+def _is_users_class(kind: type) -> bool:
+    return _package_of(kind) not in (*_LIBRARIES, "zsolbench")
+
+
 def is_swapped(frame: types.FrameType) -> bool:
     """Whether the frame runs the copy of a user's function."""
     return frame.f_builtins.get("float") is _Float
 
 
-def _swapped_function(function: types.FunctionType, done: dict[int, Any]) -> Any:
-    def imported(*arguments: Any, **options: Any) -> Any:
-        return swapped(builtins.__import__(*arguments, **options), done)
+class _Globals(dict[str, Any]):
+    """Swaps each name when it is first read, since most of a module plays no part in a trace."""
 
-    code = function.__code__
-    scope = function.__globals__ | {
-        "__builtins__": vars(builtins) | _BUILTINS | {"__import__": imported}
-    }
+    def __init__(self, original: dict[str, Any], done: dict[int, Any]) -> None:
+        def imported(*arguments: Any, **options: Any) -> Any:
+            return swapped(builtins.__import__(*arguments, **options), done)
+
+        super().__init__({name: v for name, v in original.items() if name.startswith("__")})
+        self["__builtins__"] = vars(builtins) | _BUILTINS | {"__import__": imported}
+        self._original, self._done = original, done
+
+    def __missing__(self, name: str) -> Any:
+        return self.setdefault(name, swapped(self._original[name], self._done))
+
+
+def _swapped_function(function: types.FunctionType, done: dict[int, Any]) -> Any:
+    code, scope = function.__code__, _Globals(function.__globals__, done)
     cells = tuple(types.CellType() for _ in code.co_freevars)
     new = types.FunctionType(code, scope, function.__name__, None, cells)
     done[id(function)] = function, new
     new.__defaults__ = swapped(function.__defaults__, done)
     new.__kwdefaults__ = swapped(function.__kwdefaults__, done)
-    for name in function.__globals__.keys() & names_used(function):
-        scope[name] = swapped(scope[name], done)
     for name, cell, old in zip(code.co_freevars, cells, function.__closure__ or (), strict=True):
         with contextlib.suppress(ValueError):  # not yet assigned
             value = old.cell_contents
@@ -204,13 +215,13 @@ def _swapped_function(function: types.FunctionType, done: dict[int, Any]) -> Any
 def _swapped_class(kind: type, done: dict[int, Any]) -> type:
     """A subclass with swapped methods and attributes, if making one has no side effects."""
     is_plain = type(kind) in (type, abc.ABCMeta) and all(
-        (is_users_class(base) and not vars(base).keys() & {"__init_subclass__", "__slots__"})
+        (_is_users_class(base) and not vars(base).keys() & {"__init_subclass__", "__slots__"})
         or base in (object, abc.ABC)
         for base in kind.__mro__
     )
-    if not (is_plain and is_users_class(kind)):
+    if not (is_plain and _is_users_class(kind)):
         return kind
-    bases = [swapped(base, done) for base in kind.__bases__ if is_users_class(base)]
+    bases = [swapped(base, done) for base in kind.__bases__ if _is_users_class(base)]
     if id(kind) not in done:  # a method of a base may name it
         done[id(kind)] = kind, type(kind.__name__, (kind, *bases), {})
         for name, value in vars(kind).items():
@@ -260,9 +271,12 @@ def swapped(value: Any, done: dict[int, Any] | None = None) -> Any:
         done[id(value)] = value, traced(own)
         return done[id(value)][1]
     if type(value) in (list, tuple):
-        return type(value)(swapped(item, done) for item in value)
-    if type(value) is dict:
-        return {key: swapped(item, done) for key, item in value.items()}
+        done[id(value)] = value, type(value)(swapped(item, done) for item in value)
+        return done[id(value)][1]
+    if type(value) in (dict, collections.OrderedDict, collections.defaultdict):
+        done[id(value)] = value, (new := value.copy())
+        new.update({key: swapped(item, done) for key, item in value.items()})
+        return new
     if isinstance(value, tuple) and hasattr(value, "_make"):
         return value._make(swapped(item, done) for item in value)
     if isinstance(value, types.ModuleType):
