@@ -71,6 +71,12 @@ def test_a_wrong_adjoint_is_refused_with_both_numbers():
     assert zb.solve(problem, rng=0, gradients=False).success
 
 
+@pytest.mark.parametrize("corner", [0.0, 2.0])
+def test_a_wrong_adjoint_is_found_from_a_corner(corner):
+    problem = with_adjoint(lambda x, w: 2 * x, lambda x, y, w, v: v, size=1)
+    assert compile_problem(problem, np.array([corner])).adjoint_fault
+
+
 @settings(max_examples=100)
 @given(
     seed=st.integers(0, 10**6),

@@ -13,8 +13,8 @@ from zsolbench.implicit.checks import SPREADS, moved
 from zsolbench.problem import Problem
 
 _MAX_PROBES = 64  # for a first response; each may be a run of a simulator
-_SEGMENTS, _SPREAD = 4, 0.3  # on which an adjoint is checked, and their distance from the start
-_STEPS = (0.05, 0.0125)  # as shares of a segment: long, so that a loose solver's error is small
+_SPREADS = (0.3, 0.3, 1.0, 3.0)  # from the start, of the segments on which an adjoint is checked
+_STEPS = (0.025, 0.00625)  # as shares of a segment: long, so that a loose solver's error is small
 _TOLERANCE = 0.1  # a solver that stops early has slightly other slopes than the exact response
 _CLEAR = 3  # a mismatch must be this many times the disagreement among the differences
 _VERDICTS = 2  # alike, which decide
@@ -92,13 +92,16 @@ def _compare(model: Any, x: Array, d: Array, w: Array, rng: np.random.Generator)
 def why_wrong_adjoint(model: Any) -> str:
     """A clear mismatch between a `Model`'s adjoint and central differences of its oracle, or ""."""
     rng, start, verdicts = np.random.default_rng(0), model.check_point[0], []
-    for _ in range(_SEGMENTS):
-        # The set is convex, so the segment between two of its points stays inside it.
-        ends = [model.leader_set.project(moved(start, _SPREAD, rng)) for _ in range(2)]
-        first, second = (start + rng.uniform(0.5, 1) * (end - start) for end in ends)
+    project = model.leader_set.project
+    for spread in _SPREADS:
+        centre = project(moved(start, spread, rng))
+        move = moved(centre, _SPREADS[0], rng) - centre
+        # The set is convex, so this segment stays inside it. In a corner, one end still moves.
+        first, second = project(centre - move), project(centre + move)
+        x = first + rng.uniform(0.2, 0.8) * (second - first)  # the middle of a box may be a kink
         w = _scenario(model, rng, model.two_stage)
         with np.errstate(all="ignore"):
-            verdicts.append(_compare(model, (first + second) / 2, second - first, w, rng))
+            verdicts.append(_compare(model, x, second - first, w, rng))
         if verdicts.count("") == _VERDICTS:
             break
         if len(mismatches := list(filter(None, verdicts))) == _VERDICTS:
