@@ -96,8 +96,9 @@ def _may_raise_in(frame: FrameType | None) -> bool:
             if has_met_user:  # a method or a callback
                 return True
             has_met_us = True
-        elif not has_met_us and package not in sys.stdlib_module_names:
-            has_met_user |= "-packages" not in str(frame.f_globals.get("__file__"))
+        elif not (has_met_us or package in sys.stdlib_module_names):
+            is_installed = "-packages" in str(frame.f_globals.get("__file__"))
+            has_met_user |= not (is_installed or package.startswith("namedtuple_"))
         frame = frame.f_back
     return False
 
