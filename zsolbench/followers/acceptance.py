@@ -1,6 +1,6 @@
 """The test of an answer that holds in any units, and whatever step a solver took.
 
-Follower i is in equilibrium if the net force on it is nil or pushes it against a bound. The force
+Follower i is in equilibrium if the net residual on it is nil or pushes it against a bound. The residual
 counts as nil if a relative change of 1e-9 in y would change it by more. That change is measured on
 the mapping itself, for each follower apart.
 """
@@ -51,53 +51,55 @@ def sides(value: float, lower: float, upper: float, size: float) -> tuple[bool, 
 
 
 @helper
-def balance_row(region: Any, row: int, y: Array, sizes: Array, force: Array) -> float:
-    """The multiplier of a row that shares no variable with another; it is added to `force`."""
+def row_multiplier(region: Any, row: int, y: Array, sizes: Array, residual: Array) -> float:
+    """The multiplier of a row that shares no variable with another; it is added to `residual`."""
     if not is_binding(region, row, y):
         return 0.0
     lower, upper = region.lowers[0], region.uppers[0]
-    pull, length, least, most = 0.0, 0.0, -np.inf, np.inf
+    inner, length, least, most = 0.0, 0.0, -np.inf, np.inf
     for k in range(region.starts[row], region.starts[row + 1]):
         j, a = region.columns[k], region.entries[k]
         at_lower, at_upper = sides(y[j], lower[j], upper[j], sizes[j])
         if not (at_lower or at_upper):
-            pull, length = pull + a * force[j], length + a * a
+            inner, length = inner + a * residual[j], length + a * a
         elif a != 0 and at_lower != at_upper:  # the bound's own multiplier must keep its sign
             if at_lower == (a > 0):
-                least = max(least, -force[j] / a)
+                least = max(least, -residual[j] / a)
             else:
-                most = min(most, -force[j] / a)
-    multiplier = -pull / length if length > 0 else clip(0.0, least, most)
+                most = min(most, -residual[j] / a)
+    multiplier = -inner / length if length > 0 else clip(0.0, least, most)
     if row < region.inequalities:
         multiplier = max(multiplier, 0.0)
     for k in range(region.starts[row], region.starts[row + 1]):
-        force[region.columns[k]] += multiplier * region.entries[k]
+        residual[region.columns[k]] += multiplier * region.entries[k]
     return multiplier
 
 
 @helper
-def _is_balanced(
-    region: Any, y: Array, sizes: Array, g: Array, force: Array, other_g: Array, length: float
+def _is_within_tolerance(
+    region: Any, y: Array, sizes: Array, g: Array, residual: Array, other_g: Array, length: float
 ) -> bool:
     """The test, given the mapping at the end of a secant of this relative length."""
     lower, upper, allowed = region.lowers[0], region.uppers[0], ACCURACY / length
     failures = 0
     for i in range(y.size):
-        room = y[i] - lower[i] if force[i] > 0 else upper[i] - y[i]
-        limit = allowed * abs(other_g[i] - g[i]) + _ROUNDING * abs(g[i] - force[i])
-        failures += not (abs(force[i]) <= limit < np.inf or room <= _ON_A_FACE * sizes[i])
+        slack = y[i] - lower[i] if residual[i] > 0 else upper[i] - y[i]
+        limit = allowed * abs(other_g[i] - g[i]) + _ROUNDING * abs(g[i] - residual[i])
+        failures += not (abs(residual[i]) <= limit < np.inf or slack <= _ON_A_FACE * sizes[i])
     return failures == 0
 
 
 @helper
 def passes_on_secant(
-    region: Any, y: Array, sizes: Array, g: Array, force: Array, other_y: Array, other_g: Array
+    region: Any, y: Array, sizes: Array, g: Array, residual: Array, other_y: Array, other_g: Array
 ) -> bool:
     """The test on a secant that a solver already has, if that is short enough."""
     too_long = 0
     for i in range(y.size):
         too_long += abs(other_y[i] - y[i]) > _LONGEST_SECANT * sizes[i]
-    return too_long == 0 and _is_balanced(region, y, sizes, g, force, other_g, _LONGEST_SECANT)
+    return too_long == 0 and _is_within_tolerance(
+        region, y, sizes, g, residual, other_g, _LONGEST_SECANT
+    )
 
 
 @helper
@@ -120,7 +122,7 @@ def passes_on_probes(
     y: Array,
     sizes: Array,
     g: Array,
-    force: Array,
+    residual: Array,
 ) -> bool:
     """The test on new secants. Terms can cancel along one, so a second adds its evidence."""
     probe, probe_g, farthest_g = np.empty(y.size), np.empty(y.size), g.copy()
@@ -130,7 +132,7 @@ def passes_on_probes(
         for i in range(y.size):
             if abs(farthest_g[i] - g[i]) < abs(probe_g[i] - g[i]) < np.inf:
                 farthest_g[i] = probe_g[i]
-        if _is_balanced(followers.region, y, sizes, g, force, farthest_g, _PROBE):
+        if _is_within_tolerance(followers.region, y, sizes, g, residual, farthest_g, _PROBE):
             return True
     return False
 
@@ -147,8 +149,8 @@ def passes_by_projection(
     probe, probe_g = np.empty(y.size), np.empty(y.size)
     _place_probe(followers.region, y, sizes, 0, probe)
     mean_mapping(followers, x, probe, rows, weights, probe_g)
-    size, pull = np.sqrt(dot(sizes, sizes)), np.sqrt(dot(g, g))
-    longest = 1e3 * size / pull if pull > 0 else 1.0  # beyond it, rounding swamps the projection
+    size, norm = np.sqrt(dot(sizes, sizes)), np.sqrt(dot(g, g))
+    longest = 1e3 * size / norm if norm > 0 else 1.0  # beyond it, rounding swamps the projection
     stiffest, softest = longest, 0.0
     for i in range(y.size):
         step = _PROBE * size / abs(probe_g[i] - g[i])
@@ -164,8 +166,8 @@ def passes_by_projection(
 
 
 @helper
-def net_force(region: Any, y: Array, sizes: Array, g: Array, force: Array) -> None:
+def kkt_residual(region: Any, y: Array, sizes: Array, g: Array, residual: Array) -> None:
     """G + A' lambda in a separable region, with the multipliers that fit best."""
-    assign(force, g)
+    assign(residual, g)
     for row in range(region.b.size):
-        balance_row(region, row, y, sizes, force)
+        row_multiplier(region, row, y, sizes, residual)

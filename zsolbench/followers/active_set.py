@@ -1,7 +1,7 @@
 """Newton's method on a guessed active set, which ends in a step or two from a nearby answer.
 
 Each step solves F = 0 for the unknowns that are not held at a bound. Those that would pass a bound
-are then held, and those whose force would pull them off it are freed. This is the primal-dual
+are then held, and those whose f would violation them off it are freed. This is the primal-dual
 active-set method of Hintermüller, Ito and Kunisch (2002). It can cycle, so it has a limit.
 """
 
@@ -25,8 +25,8 @@ from zsolbench.followers.precision import (
     backward_error,
     largest,
     own_sizes,
-    shed_drift,
-    slopes_are_honest,
+    remove_drift,
+    secants_confirm,
 )
 
 _ROUNDING = 1e-14  # of the terms in F_i: a residual this small is accepted at once
@@ -35,14 +35,14 @@ _PLAIN_STEPS = 2  # after which rounding that spills from other rows is allowed 
 _GROWTH = 10  # of an unknown in one solve, from which it may have drifted
 _LAST_CHANCE = 1e-12  # at which a point that is only tested may keep some drift
 _SINGULAR = 1e-3  # share of a right side that no step can meet
-_MOST_SHEDS = 4  # each removes about three digits of drift
+_MAX_REMOVALS = 4  # each removes about three digits of drift
 _LONGEST_PIVOT = 1e-7  # of a ray that only the shift keeps finite; beyond it, rounding blocks
-_RUNAWAY = 1e6  # times the first size of a row's terms; rounding would then excuse a wrong answer
-_BOLD_STEPS = 3  # after which a small problem with no rows frees one unknown at a time
+_DIVERGED = 1e6  # times the first size of a row's terms; rounding would then excuse a wrong answer
+_BLOCK_STEPS = 3  # after which a small problem with no rows frees one unknown at a time
 _LARGE_PIVOTS = 10  # each costs a large problem a factorisation, and changes one unknown
-_AT_A_POLE = 1e-3  # relative room, within which it is the slope that makes a row's terms large
-_DEEPEST = -30.0  # the logarithm of the most that one step may shrink the room before a pole
-_RETREATS = 30
+_AT_A_POLE = 1e-3  # relative slack, within which it is the slope that makes a row's terms large
+_DEEPEST = -30.0  # the logarithm of the most that one step may shrink the slack before a pole
+_MAX_BACKTRACKS = 30
 
 
 @helper
@@ -54,13 +54,13 @@ def _inward(system: System, z: Array, i: int) -> float:
 
 
 @helper
-def _pivot(system: System, z: Array, force: Array, step: Array, change: Array, fixed: Any) -> bool:
+def _pivot(system: System, z: Array, f: Array, step: Array, change: Array, fixed: Any) -> bool:
     """Follow a ray of the null space until something blocks it, as the simplex method does."""
     length, blocking, negligible = 1.0, -1, 1e-9 * largest(change)
     for i in range(z.size):
         if fixed[i]:
             rate = -_inward(system, z, i) * change[i]
-            limit = max(_inward(system, z, i) * force[i], 0.0) / rate if rate > negligible else 1.0
+            limit = max(_inward(system, z, i) * f[i], 0.0) / rate if rate > negligible else 1.0
         else:
             bound = system.upper[i] if step[i] > 0 else system.lower[i]
             limit = (bound - z[i]) / step[i] if step[i] != 0 else 1.0
@@ -80,59 +80,61 @@ def _pivot(system: System, z: Array, force: Array, step: Array, change: Array, f
 def _release(
     system: System,
     z: Array,
-    force: Array,
+    f: Array,
     step: Array,
     change: Array,
     terms: Array,
-    is_wary: bool,
+    one_at_a_time: bool,
     fixed: Any,
 ) -> None:
-    """Free the unknowns that the force after the step pulls off their bounds.
+    """Free the unknowns that the residual after the step pulls off their bounds.
 
-    Many changes at once can cycle. So if it `is_wary`, it frees only the one that is pulled
-    hardest, and none while the step still passes a bound.
+    Many changes at once can cycle. So if it `one_at_a_time`, it frees only the one that is pulled
+    worst, and none while the step still passes a bound.
     """
-    hardest, chosen, passes = 0.0, -1, False
+    worst, chosen, passes = 0.0, -1, False
     for i in range(z.size):
         passes |= not system.lower[i] <= z[i] + step[i] <= system.upper[i]
-        pull = -_inward(system, z, i) * (force[i] + change[i]) if fixed[i] else 0.0
-        if pull > _ROUNDING * terms[i]:
-            fixed[i] = is_wary
-            if pull > hardest * terms[i]:
-                hardest, chosen = pull / terms[i], i
+        violation = -_inward(system, z, i) * (f[i] + change[i]) if fixed[i] else 0.0
+        if violation > _ROUNDING * terms[i]:
+            fixed[i] = one_at_a_time
+            if violation > worst * terms[i]:
+                worst, chosen = violation / terms[i], i
     if chosen >= 0 and not passes:
         fixed[chosen] = False
 
 
 @helper
 def _move(system: System, start: Array, step: Array, length: float, steep: Any, z: Array) -> None:
-    """Where the mapping is infinite at a bound, the step is taken in the logarithm of the room."""
+    """Where the mapping is infinite at a bound, the step is taken in the logarithm of the slack."""
     for i in range(z.size):
         move = length * step[i]
         bound = system.upper[i] if move > 0 else system.lower[i]
         z[i] = clip(start[i] + move, system.lower[i], system.upper[i])
         if steep[i] and np.isfinite(bound) and move != 0:
-            room = start[i] - bound
-            power = max(move / room, _DEEPEST)
+            slack = start[i] - bound
+            power = max(move / slack, _DEEPEST)
             # Measured from the nearer end, or a tiny value would lose its digits.
-            z[i] = start[i] + room * np.expm1(power) if power > -1 else bound + room * np.exp(power)
+            z[i] = (
+                start[i] + slack * np.expm1(power) if power > -1 else bound + slack * np.exp(power)
+            )
             z[i] = start[i] if z[i] == bound else z[i]
 
 
 @helper
 def _step_to_finite(
-    followers: Any, system: System, step: Array, steep: Any, z: Array, g: Array, force: Array
+    followers: Any, system: System, step: Array, steep: Any, z: Array, g: Array, f: Array
 ) -> bool:
     """Take the step, or as much of it as leaves F finite."""
     start, length = z.copy(), 1.0
-    for _ in range(_RETREATS):
+    for _ in range(_MAX_BACKTRACKS):
         _move(system, start, step, length, steep, z)
-        if evaluate(followers, system, z, g, force):
+        if evaluate(followers, system, z, g, f):
             return True
         found = False
         for i in range(z.size):
             has_landed = z[i] != start[i] and (z[i] == system.lower[i] or z[i] == system.upper[i])
-            if has_landed and not np.isfinite(force[i]):
+            if has_landed and not np.isfinite(f[i]):
                 steep[i] = found = True
         length = length if found else length / 4
     assign(z, start)
@@ -140,29 +142,29 @@ def _step_to_finite(
 
 
 @helper
-def _was_bent(before: Array, step: Array, steep: Any, z: Array) -> bool:
+def _was_damped(before: Array, step: Array, steep: Any, z: Array) -> bool:
     """Whether a pole has held back an unknown that mattered to the step."""
-    bent, matters = False, _AT_A_POLE * largest(step)
+    damped, matters = False, _AT_A_POLE * largest(step)
     for i in range(step.size):
-        bent |= steep[i] and abs(step[i]) > max(2 * abs(z[i] - before[i]), matters)
-    return bent
+        damped |= steep[i] and abs(step[i]) > max(2 * abs(z[i] - before[i]), matters)
+    return damped
 
 
 @helper
-def settle(followers: Any, system: System, z: Array, limit: int, is_fresh: bool) -> int:
+def solve_active_set(followers: Any, system: System, z: Array, limit: int, is_fresh: bool) -> int:
     """Move z, which lies within its bounds, to the equilibrium in at most `limit` steps.
 
     Unless it `is_fresh`, z is an earlier answer. With a limit of 0, z is only tested.
     """
     linear, start = followers.linear, z.copy()
-    g, force = np.empty(system.size), np.empty(z.size)
+    g, f = np.empty(system.size), np.empty(z.size)
     fixed, steep = np.empty(z.size, np.bool_), np.zeros(z.size, np.bool_)
     for i in range(z.size):
         fixed[i] = z[i] == system.lower[i] or z[i] == system.upper[i]
-    previous, sheds, pivots, is_current = np.inf if limit else 0.0, 0, 0, False
+    previous, removals, pivots, is_current = np.inf if limit else 0.0, 0, 0, False
     first_terms = np.zeros(z.size)
     for iteration in range(limit + 1):
-        if not is_current and not evaluate(followers, system, z, g, force):
+        if not is_current and not evaluate(followers, system, z, g, f):
             return NOT_CONVERGED if iteration else FOLLOWERS_NOT_FINITE
         is_current = False
         linearise(followers, system, z, g)
@@ -172,54 +174,58 @@ def settle(followers: Any, system: System, z: Array, limit: int, is_fresh: bool)
         terms = magnitudes(linear, sizes)
         for i in range(z.size):
             if iteration == 0:
-                first_terms[i] = terms[i] + abs(force[i]) if force[i] != 0 or z[i] != 0 else np.inf
-            elif terms[i] > _RUNAWAY * first_terms[i]:
-                room = min(z[i] - system.lower[i], system.upper[i] - z[i])
-                if not 0 < room < _AT_A_POLE * sizes[i]:
+                first_terms[i] = terms[i] + abs(f[i]) if f[i] != 0 or z[i] != 0 else np.inf
+            elif terms[i] > _DIVERGED * first_terms[i]:
+                slack = min(z[i] - system.lower[i], system.upper[i] - z[i])
+                if not 0 < slack < _AT_A_POLE * sizes[i]:
                     return NOT_CONVERGED
-        error = backward_error(system, z, force, sizes, terms)
+        error = backward_error(system, z, f, sizes, terms)
         if error > _ROUNDING and (is_fresh or iteration >= _PLAIN_STEPS):
             add_spill(linear, terms, sizes)
             terms = magnitudes(linear, sizes)
-            error = backward_error(system, z, force, sizes, terms)
+            error = backward_error(system, z, f, sizes, terms)
         if error <= _ROUNDING or previous / 3 < error <= _NOISE:
-            has_grown = is_fresh or sheds > 0
+            has_grown = is_fresh or removals > 0
             for i in range(z.size):
                 has_grown |= abs(z[i]) > _GROWTH * abs(start[i])
             has_grown &= limit > 0 or error > _LAST_CHANCE
-            if has_grown and sheds < _MOST_SHEDS and shed_drift(followers, system, fixed, terms, z):
+            if (
+                has_grown
+                and removals < _MAX_REMOVALS
+                and remove_drift(followers, system, fixed, terms, z)
+            ):
                 for i in range(z.size):
                     fixed[i] |= z[i] == system.lower[i] or z[i] == system.upper[i]
-                previous, sheds = np.inf, sheds + 1
+                previous, removals = np.inf, removals + 1
                 assign(start, z)
                 continue
-            if slopes_are_honest(followers, system, z, start, sizes, terms, g, force):
+            if secants_confirm(followers, system, z, start, sizes, terms, g, f):
                 return OK
         previous = error
 
         step, change = np.zeros(linear.order), np.zeros(linear.order)
         for i in range(z.size):
-            step[i] = -force[i]
+            step[i] = -f[i]
         factor(linear, followers.handle, fixed, z[:0])
         is_singular = solve(linear, followers.handle, step, False) > _SINGULAR
         add_product(linear, step, False, change)
         followers.projections += 1
-        if is_singular and error > _NOISE and _pivot(system, z, force, step, change, fixed):
+        if is_singular and error > _NOISE and _pivot(system, z, f, step, change, fixed):
             pivots += 1
             if pivots > _LARGE_PIVOTS and z.size > SMALL:
                 break
             continue
         if is_singular and largest(step) * _SINGULAR > largest(z):
             break
-        is_wary = z.size <= SMALL and (iteration >= _BOLD_STEPS or z.size > system.size)
+        one_at_a_time = z.size <= SMALL and (iteration >= _BLOCK_STEPS or z.size > system.size)
         for is_steep in steep:
-            is_wary &= not is_steep  # such a step always seems to pass its bound
-        _release(system, z, force, step, change, terms, is_wary, fixed)
+            one_at_a_time &= not is_steep  # such a step always seems to pass its bound
+        _release(system, z, f, step, change, terms, one_at_a_time, fixed)
         before = z.copy()
-        is_current = _step_to_finite(followers, system, step, steep, z, g, force)
+        is_current = _step_to_finite(followers, system, step, steep, z, g, f)
         if not is_current:
             break
-        if _was_bent(before, step[: system.size], steep, z):
+        if _was_damped(before, step[: system.size], steep, z):
             continue  # the others have overshot, so a bound that they reached means nothing
         for i in range(z.size):
             fixed[i] |= step[i] != 0 and (z[i] == system.lower[i] or z[i] == system.upper[i])

@@ -5,7 +5,7 @@ unknowns that are not at a bound, with p = 0 at the others. Then the cost change
 
     -p' dF/dx + (v - K' p)' d(bound)/dx.
 
-At a kink, where a bound holds without force, this is the derivative on one side.
+At a kink, where a bound holds without f, this is the derivative on one side.
 """
 
 from typing import Any
@@ -26,7 +26,7 @@ from zsolbench.compiling.jit import (
     helper,
     kernel,
 )
-from zsolbench.followers.acceptance import balance_row, is_binding, set_sizes, sides
+from zsolbench.followers.acceptance import is_binding, row_multiplier, set_sizes, sides
 from zsolbench.followers.conditions import add_product, evaluate, system_at
 from zsolbench.followers.equilibration import (
     PROBES,
@@ -46,17 +46,17 @@ ADJOINT_FUNCTION = numba.types.FunctionType(ADJOINT_SIGNATURE)
 
 _TOLERANCE = 1e-9  # relative residual of the matrix-free solve
 _DIRECTIONS = 30  # that it keeps
-_MOST_PRODUCTS = 600  # beyond which a factorisation is the cheaper way
+_MAX_PRODUCTS = 600  # beyond which a factorisation is the cheaper way
 _PRODUCTS_A_POLL = 64
 
 
 @helper
-def _charge_bounds(region: Any, y: Array, force: Array, reaction: Array, by_bounds: Array) -> None:
-    """Where the two bounds meet, the one that the force presses on is the one that binds."""
+def _bound_derivatives(region: Any, y: Array, f: Array, reaction: Array, by_bounds: Array) -> None:
+    """Where the two bounds meet, the one that the residual presses on is the one that binds."""
     lower, upper = region.lowers[0], region.uppers[0]
     for i in range(y.size):
         below, above = y[i] - lower[i], upper[i] - y[i]
-        is_lower = below < above or (below == above and force[i] > 0)
+        is_lower = below < above or (below == above and f[i] > 0)
         by_bounds[i] = reaction[i] if is_lower else 0.0
         by_bounds[y.size + i] = 0.0 if is_lower else reaction[i]
 
@@ -83,12 +83,12 @@ def adjoint_by_factors(
     solve(linear, followers.handle, solution, True)
     assign(p, solution)
     if followers.moves:
-        force, reaction = np.empty(z.size), np.zeros(linear.order)
-        evaluate(followers, system, z, np.empty(system.size), force)
+        f, reaction = np.empty(z.size), np.zeros(linear.order)
+        evaluate(followers, system, z, np.empty(system.size), f)
         add_product(linear, solution, True, reaction)
         for i in range(system.size):
             reaction[i] = v[i] - reaction[i] if fixed[i] else 0.0
-        _charge_bounds(followers.region, z[: system.size], force, reaction, by_bounds)
+        _bound_derivatives(followers.region, z[: system.size], f, reaction, by_bounds)
     return OK
 
 
@@ -152,10 +152,10 @@ def adjoint_by_products(
     y, solution, lower, upper = z[:size], p[:size], region.lowers[0], region.uppers[0]
     space = np.empty((5 + 2 * min(_DIRECTIONS, size), size))
     vectors = borrowed(space)
-    force, sizes, free, residual, image = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
-    force.fill(0.0)
+    f, sizes, free, residual, image = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    f.fill(0.0)
     for row in range(len(rows)):
-        add_to(force, weights[row], forward(x, y, rows[row], tape))
+        add_to(f, weights[row], forward(x, y, rows[row], tape))
     set_sizes(sizes, y, y)
     for i in range(size):
         at_lower, at_upper = sides(y[i], lower[i], upper[i], sizes[i])
@@ -163,7 +163,7 @@ def adjoint_by_products(
     binding = np.empty(region.b.size, np.bool_)
     for row in range(binding.size):
         binding[row] = is_binding(region, row, y)
-        z[size + row] = balance_row(region, row, y, sizes, force)
+        z[size + row] = row_multiplier(region, row, y, sizes, f)
 
     assign(residual, v)
     _onto_face(region, binding, free, residual, p[size:])
@@ -171,7 +171,7 @@ def adjoint_by_products(
         residual[i], solution[i] = residual[i] * free[i], 0.0
     enough, kept = _TOLERANCE**2 * dot(residual, residual), 0
     enough, scales = max(enough, 1e-30 * dot(v, v)), image[:0]
-    for products in range(1, _MOST_PRODUCTS + 1):
+    for products in range(1, _MAX_PRODUCTS + 1):
         if dot(residual, residual) <= enough:
             break
         if products % _PRODUCTS_A_POLL == 0:
@@ -210,6 +210,6 @@ def adjoint_by_products(
             p[size + row] = -p[size + row]
         for i in range(size):
             residual[i] = 0.0 if free[i] else residual[i]
-        _charge_bounds(region, y, force, residual, by_bounds)
+        _bound_derivatives(region, y, f, residual, by_bounds)
     keep_alive(space)
     return OK

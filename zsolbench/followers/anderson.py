@@ -33,7 +33,7 @@ from zsolbench.compiling.jit import (
     vector_helper,
 )
 from zsolbench.followers.acceptance import (
-    net_force,
+    kkt_residual,
     passes_by_projection,
     passes_on_probes,
     passes_on_secant,
@@ -159,16 +159,16 @@ def is_accepted(
 ) -> bool:
     """The test of y, where the mapping is `work[MAPPING]`."""
     work, region = followers.work, followers.region
-    g, sizes, force = work[MAPPING], work[_SIZES], work[MAPPING]
+    g, sizes, residual = work[MAPPING], work[_SIZES], work[MAPPING]
     set_sizes(sizes, y, work[START])
     if not followers.is_separable:
         return passes_by_projection(followers, x, rows, weights, y, sizes, g)
     if region.b.size:
-        force = work[_RESIDUAL]
-        net_force(region, y, sizes, g, force)
-    if has_secant and passes_on_secant(region, y, sizes, g, force, work[_LAST_Y], work[_LAST_G]):
+        residual = work[_RESIDUAL]
+        kkt_residual(region, y, sizes, g, residual)
+    if has_secant and passes_on_secant(region, y, sizes, g, residual, work[_LAST_Y], work[_LAST_G]):
         return True
-    return passes_on_probes(followers, x, rows, weights, y, sizes, g, force)
+    return passes_on_probes(followers, x, rows, weights, y, sizes, g, residual)
 
 
 @helper
@@ -190,14 +190,14 @@ def accelerate(
         if followers.evaluations + 3 > followers.allowance:  # with two for the test
             return OUT_OF_SAMPLES, np.inf
         mean_mapping(followers, x, y, rows, weights, g)
-        size, pull = np.sqrt(dot(y, y)), np.sqrt(dot(g, g))
-        finite = np.isfinite(pull + size)
+        size, norm = np.sqrt(dot(y, y)), np.sqrt(dot(g, g))
+        finite = np.isfinite(norm + size)
         if iteration == 0 and not finite:
             return FOLLOWERS_NOT_FINITE, np.inf
         if size > 1e16 * (floor + 1):
             return NO_SOLUTION, np.inf
         if followers.step == 0:
-            followers.step = 0.1 * max(size, 1.0) / pull if pull > 0 else 1.0
+            followers.step = 0.1 * max(size, 1.0) / norm if norm > 0 else 1.0
         step, continues = followers.step, iteration > 0
         if continues:
             slope = _slope(followers, y, last_y, g, last_g) if finite else np.inf

@@ -54,31 +54,33 @@ def system_at(followers: Any, x: Array, rows: Array, weights: Array) -> System:
 
 
 @helper
-def evaluate(followers: Any, system: System, z: Array, g: Array, force: Array) -> bool:
-    """Put G in g and F in `force`, and say whether they are finite."""
+def evaluate(followers: Any, system: System, z: Array, g: Array, f: Array) -> bool:
+    """Put G in g and F in `residual`, and say whether they are finite."""
     region, size = followers.region, system.size
     y = z[:size]
     mean_mapping(followers, system.x, y, system.rows, system.weights, g)
-    assign(force[:size], g)
+    assign(f[:size], g)
     for row in range(region.b.size):
         slack = region.b[row] - row_times(region, row, y)[0]
-        force[size + row] = slack if slack < np.inf else 0.0
+        f[size + row] = slack if slack < np.inf else 0.0
         if z[size + row] != 0:
             for k in range(region.starts[row], region.starts[row + 1]):
-                force[region.columns[k]] += z[size + row] * region.entries[k]
+                f[region.columns[k]] += z[size + row] * region.entries[k]
     for ball in range(region.radii.size):
         i, center = size + region.b.size + ball, region.centers[ball]
-        force[i] = (region.radii[ball] ** 2 - distance(y, center) ** 2) / 2
-        add_to(force[:size], z[i], y)
-        add_to(force[:size], -z[i], center)
+        f[i] = (region.radii[ball] ** 2 - distance(y, center) ** 2) / 2
+        add_to(f[:size], z[i], y)
+        add_to(f[:size], -z[i], center)
     total = 0.0
-    for value in force:
+    for value in f:
         total += abs(value)
     return total < np.inf
 
 
 @helper
-def _traced_slopes(followers: Any, system: System, y: Array) -> tuple[Indices, Indices, Array, int]:
+def _traced_jacobian(
+    followers: Any, system: System, y: Array
+) -> tuple[Indices, Indices, Array, int]:
     """Also the number of aggregates, which follow z among the unknowns."""
     tape, size, total = followers.linear.tape, system.size, system.lower.size
     forward(system.x, y, system.rows[0], tape)
@@ -126,7 +128,7 @@ def _difference(followers: Any, system: System, y: Array, g: Array, j: int, out:
 
 
 @helper
-def _differenced_slopes(
+def _differenced_jacobian(
     followers: Any, system: System, y: Array, g: Array
 ) -> tuple[Indices, Indices, Array, int]:
     transposed, point = np.empty((y.size, y.size)), y.copy()
@@ -144,7 +146,7 @@ def _differenced_slopes(
 
 
 @helper
-def _slopes_still_hold(followers: Any, system: System, y: Array, g: Array) -> bool:
+def _jacobian_still_holds(followers: Any, system: System, y: Array, g: Array) -> bool:
     """Whether the last differences predict the mapping along one new secant."""
     linear = followers.linear
     if linear.order != system.lower.size or y.size <= _ALWAYS_RENEWED:
@@ -192,12 +194,12 @@ def linearise(followers: Any, system: System, z: Array, g: Array) -> None:
     if linear.is_constant and linear.order:
         return
     if linear.tape.size and (len(system.rows) == 1 or linear.is_constant):
-        own_rows, own_columns, own, aggregates = _traced_slopes(followers, system, y)
-    elif _slopes_still_hold(followers, system, y, g):
+        own_rows, own_columns, own, aggregates = _traced_jacobian(followers, system, y)
+    elif _jacobian_still_holds(followers, system, y, g):
         own_rows, own_columns, aggregates = linear.rows, linear.columns, 0
         own = linear.entries[: linear.from_mapping]
     else:
-        own_rows, own_columns, own, aggregates = _differenced_slopes(followers, system, y, g)
+        own_rows, own_columns, own, aggregates = _differenced_jacobian(followers, system, y, g)
     count = own.size + 2 * region.entries.size + 3 * region.centers.size
     rows, columns, entries = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
     for k in range(own.size):

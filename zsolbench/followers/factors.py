@@ -96,8 +96,8 @@ class LargeFactors:
         self._current = _factored(rows, columns, entries, scales.copy())
         if keep:
             self._kept[self._key] = self._current
-            room = min(_KEPT_ENTRIES // (self._current.entries + 1), _KEPT_FACTORS)
-            while len(self._kept) > room:
+            capacity = min(_KEPT_ENTRIES // (self._current.entries + 1), _KEPT_FACTORS)
+            while len(self._kept) > capacity:
                 self._kept.popitem(last=False)
 
     def solve(self, vector: Array, transposed: bool) -> float:

@@ -54,7 +54,7 @@ _STALLED_TOLERANCE = 1e-10  # without Newton's method, accepted once rounding st
 _MAX_EVALUATIONS = 300_000
 _LAST_RESORT = 20_000  # evaluations after Newton's method has failed, as it can at a kink
 _PATIENCE = 300  # evaluations before Newton's method is tried, and one more for each follower
-_MOST_PATIENCE = 1300
+_MAX_PATIENCE = 1300
 
 # For each handle: a function (x, rows, weights, y) that runs Newton's method, and returns a code.
 RESCUERS: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
@@ -141,7 +141,7 @@ def solve_iteratively(followers: Any, x: Array, rows: Array, weights: Array, y: 
         return code
     start = followers.work[START]
     assign(start, y)
-    code = _attempt(followers, x, rows, weights, y, min(_PATIENCE + y.size, _MOST_PATIENCE), False)
+    code = _attempt(followers, x, rows, weights, y, min(_PATIENCE + y.size, _MAX_PATIENCE), False)
     if code in (OK, NOT_MONOTONE, OUT_OF_SAMPLES):
         return code
     followers.step = 0.0
@@ -149,7 +149,7 @@ def solve_iteratively(followers: Any, x: Array, rows: Array, weights: Array, y: 
     verdict = _rescue(followers.handle, x.copy(), rows.copy(), weights.copy(), y)
     if verdict == NEEDS_NEWTON:  # it does not apply
         return _attempt(followers, x, rows, weights, y, _MAX_EVALUATIONS, True)
-    followers.rescues += 1
+    followers.newton_solves += 1
     if verdict == NOT_CONVERGED and code != NO_SOLUTION:
         return _attempt(followers, x, rows, weights, y, _LAST_RESORT, True)
     return NO_SOLUTION if verdict == NOT_CONVERGED else verdict

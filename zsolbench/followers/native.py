@@ -95,7 +95,7 @@ _FOLLOWERS_STATE = [
     ("unpolled", INT),  # evaluations of this solve since Ctrl-C was last looked for
     ("allowance", INT),  # the most evaluations that the sample budget pays for
     ("projections", INT),
-    ("rescues", INT),  # solves that the matrix-free solver passed on to Newton's method
+    ("newton_solves", INT),  # solves that the matrix-free solver passed on to Newton's method
 ]
 FOLLOWERS = FollowersType(_FOLLOWERS_GIVEN + _FOLLOWERS_STATE)
 
@@ -140,7 +140,7 @@ def new_followers(
     new.moves, new.is_separable, new.handle = moves, is_separable, handle
     new.linear, new.step, new.suspect = _new_linear(), 0.0, False
     new.evaluations, new.unpolled, new.allowance = 0, 0, UNLIMITED
-    new.projections, new.rescues = 0, 0
+    new.projections, new.newton_solves = 0, 0
     return new
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from zsolbench.compiling.failures import EMPTY_SET, NOT_MONOTONE, OK, OUT_OF_SAMPLES
 from zsolbench.compiling.jit import Array, assign, clip, helper, kernel
-from zsolbench.followers.active_set import settle
+from zsolbench.followers.active_set import solve_active_set
 from zsolbench.followers.conditions import SMALL, system_at
 from zsolbench.followers.interior import follow_path
 from zsolbench.followers.native import RESPOND_SIGNATURE, place, project
@@ -27,7 +27,7 @@ def _has_falling_cost(linear: Any, size: int) -> bool:
 
 @kernel(RESPOND_SIGNATURE)
 def solve_by_newton(followers: Any, x: Array, rows: Array, weights: Array, response: Array) -> int:
-    """Overwrite a start with the equilibrium: y, and as many multipliers as there is room for."""
+    """Overwrite a start with the equilibrium: y, and as many multipliers as it can hold."""
     code = place(followers, x, rows)
     if code != OK:
         return code
@@ -36,7 +36,7 @@ def solve_by_newton(followers: Any, x: Array, rows: Array, weights: Array, respo
     for i in range(start.size):
         start[i] = clip(response[i] if i < response.size else 0.0, system.lower[i], system.upper[i])
     z = start.copy()
-    code = settle(followers, system, z, np.int64(_ACTIVE_SET_STEPS), np.bool_(False))
+    code = solve_active_set(followers, system, z, np.int64(_ACTIVE_SET_STEPS), np.bool_(False))
     if code not in (OK, OUT_OF_SAMPLES):
         # A projection proves a small set empty at once, and the interior-point method only slowly.
         if system.size <= SMALL and project(followers, start[: system.size].copy()) == EMPTY_SET:

@@ -49,17 +49,17 @@ def add_spill(linear: Any, terms: Array, sizes: Array) -> None:
 
 
 @helper
-def backward_error(system: System, z: Array, force: Array, sizes: Array, terms: Array) -> float:
+def backward_error(system: System, z: Array, f: Array, sizes: Array, terms: Array) -> float:
     worst = 0.0
     for i in range(z.size):
-        room = z[i] - system.lower[i] if force[i] > 0 else system.upper[i] - z[i]
-        if force[i] != 0 and room > 0:
-            worst = max(worst, min(abs(force[i]) / terms[i], room / sizes[i]))
+        slack = z[i] - system.lower[i] if f[i] > 0 else system.upper[i] - z[i]
+        if f[i] != 0 and slack > 0:
+            worst = max(worst, min(abs(f[i]) / terms[i], slack / sizes[i]))
     return worst
 
 
 @helper
-def slopes_are_honest(
+def secants_confirm(
     followers: Any,
     system: System,
     z: Array,
@@ -67,18 +67,18 @@ def slopes_are_honest(
     sizes: Array,
     terms: Array,
     g: Array,
-    force: Array,
+    f: Array,
 ) -> bool:
-    """Next to a pole, a huge slope would excuse any force, so secants must confirm it there."""
+    """Next to a pole, a huge slope would excuse any residual, so secants must confirm it there."""
     linear, size = followers.linear, system.size
     doubtful, count = np.zeros(size), 0
     for k in range(0 if linear.is_constant else linear.from_mapping):
         i = linear.rows[k]
-        if i < size and i == linear.columns[k] and force[i] != 0:
-            behind = system.upper[i] - z[i] if force[i] > 0 else z[i] - system.lower[i]
+        if i < size and i == linear.columns[k] and f[i] != 0:
+            behind = system.upper[i] - z[i] if f[i] > 0 else z[i] - system.lower[i]
             is_steep = linear.entries[k] * sizes[i] > _SPILL * terms[i]
             if is_steep and behind < _NEAR_A_BOUND * sizes[i]:
-                doubtful[i], count = force[i], count + 1
+                doubtful[i], count = f[i], count + 1
     if count == 0:
         return True
     y, lengths = z[:size], np.empty(size)
@@ -89,8 +89,8 @@ def slopes_are_honest(
 
 
 @helper
-def shed_drift(followers: Any, system: System, fixed: Any, terms: Array, z: Array) -> bool:
-    """Where rows repeat, multipliers can grow and cancel, which would excuse any force too.
+def remove_drift(followers: Any, system: System, fixed: Any, terms: Array, z: Array) -> bool:
+    """Where rows repeat, multipliers can grow and cancel, which would excuse any residual too.
 
     If that has happened, remove their part in the null space of K, and return True.
     """

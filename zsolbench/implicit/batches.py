@@ -38,7 +38,7 @@ class Report(NamedTuple):
     point: int
     evaluations: int
     projections: int
-    rescues: int
+    newton_solves: int
     failed_solves: int
 
 
@@ -99,7 +99,7 @@ def score_chains(
     chains = (points.shape[0] + length - 1) // length
     response = np.zeros(starts.shape[1] - 1)
     z, stale, failure, failed_point, ends = borrowed(response), False, OK, 0, False
-    followers.evaluations, followers.projections, followers.rescues = 0, 0, 0
+    followers.evaluations, followers.projections, followers.newton_solves = 0, 0, 0
     followers.allowance, failed_solves = allowance, 0
     for chain in range(first, last):
         scenario, begin = chain // chains, chain % chains * length
@@ -129,5 +129,5 @@ def score_chains(
             break
     followers.allowance = UNLIMITED
     keep_alive(response)
-    counts = followers.evaluations, followers.projections, followers.rescues, failed_solves
+    counts = followers.evaluations, followers.projections, followers.newton_solves, failed_solves
     return (failure, failed_point, *counts)

@@ -34,7 +34,7 @@ _WORTH_SHARING = 5e-4  # seconds of work, for threads
 # sparse Jacobian. A dense one costs about as much as a further evaluation for every two followers.
 _SLOW_SOLVE = 100
 _DENSE_SHARE = 0.2
-_RESCUED_SHARE = 0.1
+_NEWTON_SHARE = 0.1
 
 
 @dataclass
@@ -128,14 +128,14 @@ class Implicit:
 
     def _choose_solver(self, reports: list[Report], solves: int, seen: Batch) -> None:
         evaluations = sum(report.evaluations for report in reports) / solves
-        is_rescued = sum(report.rescues for report in reports) > _RESCUED_SHARE * solves
+        needs_newton = sum(report.newton_solves for report in reports) > _NEWTON_SHARE * solves
         has_failed = any(report.code != OK for report in reports)
-        if self.uses_newton or has_failed or not (is_rescued or evaluations > _SLOW_SOLVE):
+        if self.uses_newton or has_failed or not (needs_newton or evaluations > _SLOW_SOLVE):
             return
         workspace, size = self._native().workspace, self.model.followers
         if workspace.allows_newton(len(seen.rows)):
             is_dense = not 0 < workspace.attach_tape().size < _DENSE_SHARE * size**2
-            self.uses_newton = not is_dense or is_rescued or evaluations > _SLOW_SOLVE + size / 2
+            self.uses_newton = not is_dense or needs_newton or evaluations > _SLOW_SOLVE + size / 2
 
     def _solve(
         self, points: Array, rows: Array, lower: Batch, strict: bool, width: int, keep: bool = False

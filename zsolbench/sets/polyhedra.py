@@ -114,8 +114,12 @@ def project_onto_block(z: Array, block: SparseRows, lower: Array, upper: Array, 
         multiplier = 0.0
         while True:
             _split(normal, active, basis, triangle, free, shares)
-            room = dot(free, free)
-            full = excess / room if room > 1e-26 and active < min(n, capacity) else np.inf
+            free_squared = dot(free, free)
+            full = (
+                excess / free_squared
+                if free_squared > 1e-26 and active < min(n, capacity)
+                else np.inf
+            )
             step, leaving = full, -1
             for k in range(active):
                 if shares[k] > 1e-13 and multipliers[k] < step * shares[k]:
@@ -125,7 +129,7 @@ def project_onto_block(z: Array, block: SparseRows, lower: Array, upper: Array, 
                 return OK if excess <= slack else EMPTY_SET
             if full < np.inf:
                 add_to(z, -step, free)
-                excess -= step * room
+                excess -= step * free_squared
             for k in range(active):
                 multipliers[k] -= step * shares[k]
             multiplier += step
@@ -133,7 +137,7 @@ def project_onto_block(z: Array, block: SparseRows, lower: Array, upper: Array, 
                 break
             _drop(leaving, active, n, basis, triangle, multipliers)
             active -= 1
-        triangle[active, active] = np.sqrt(room)
+        triangle[active, active] = np.sqrt(free_squared)
         for j in range(n):
             basis[active, j] = free[j] / triangle[active, active]
         multipliers[active] = np.inf if is_equality else multiplier  # so it is never dropped
