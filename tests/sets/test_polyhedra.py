@@ -237,3 +237,12 @@ def test_a_set_survives_pickling_and_restating():
 def test_bad_polyhedra_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         zb.Polyhedron(**arguments)
+
+
+@pytest.mark.parametrize("large", [1e3, 1e9, 1e11])
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_a_large_right_side_hides_no_contradiction(large, unit):
+    A = np.array([[1, 1, 0], [-1, -1, 0], [0, -1, -1]]) * [unit, 1, 1]
+    assert zb.Polyhedron(A, [1, -1 + 1e-5, -large]).dim == 3
+    with pytest.raises(ValueError, match="empty"):
+        zb.Polyhedron(A, [1, -1 - 1e-5, -large])

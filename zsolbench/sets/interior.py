@@ -12,13 +12,12 @@ from zsolbench.compiling.failures import EMPTY_SET, OK, PROJECTION_FAILED
 from zsolbench.compiling.interrupts import check
 from zsolbench.compiling.jit import Array
 from zsolbench.sets.polyhedra import NEARLY_FEASIBLE, ROUNDING
+from zsolbench.sets.programs import interior_point, is_empty
 from zsolbench.sets.rows import Block, Rows
 
-_INTERIOR_TOLERANCE = 1e-11
 _POLISH_STEPS = 12
 _DAMPING = 1e-12  # keeps Newton's matrix regular where active rows are redundant
 _FAR = 1e3  # from farther than this, relatively, rounding leaves the answer outside the rows
-_LP_INFEASIBLE = 2  # linprog's status
 
 
 class _Program:
@@ -39,30 +38,16 @@ class _Program:
 
     def interior_point(self, z: Array, unit: float) -> tuple[bool, Array, Array]:
         """Whether PIQP converged, its point and its multipliers."""
-        import piqp
         from scipy import sparse
 
-        solver, equal = piqp.SparseSolver(), self.is_equality
-        settings = solver.settings
-        settings.eps_abs = settings.eps_duality_gap_abs = _INTERIOR_TOLERANCE
-        settings.eps_rel = settings.eps_duality_gap_rel = _INTERIOR_TOLERANCE
-        solver.setup(
-            sparse.identity(z.size, format="csc"),
-            -z / unit,
-            sparse.csc_matrix(self.A[equal]),
-            self.b[equal] / unit,
-            sparse.csc_matrix(self.A[~equal]),
-            None,
-            self.b[~equal] / unit,
-            self.lower / unit,
-            self.upper / unit,
-        )
-        converged = solver.solve() == piqp.PIQP_SOLVED
-        multipliers = np.empty(self.b.size)
-        multipliers[equal], multipliers[~equal] = solver.result.y, solver.result.z_u
+        A, b, equal = self.A, self.b / unit, self.is_equality
+        limits = A[~equal], b[~equal], A[equal], b[equal], self.lower / unit, self.upper / unit
+        converged, result = interior_point(sparse.identity(z.size), -z / unit, *limits)
+        multipliers = np.empty(b.size)
+        multipliers[equal], multipliers[~equal] = result.y, result.z_u
         return (
             converged,
-            np.clip(unit * solver.result.x, self.lower, self.upper),
+            np.clip(unit * result.x, self.lower, self.upper),
             unit * multipliers,
         )
 
@@ -84,14 +69,6 @@ class _Program:
             multipliers[active] += splu(system.tocsc()).solve(right)[count:]
         return multipliers
 
-    def is_empty(self) -> bool:
-        from scipy.optimize import linprog
-
-        A, b, equal = self.A, self.b, self.is_equality
-        bounds = np.column_stack([self.lower, self.upper])
-        answer = linprog(np.zeros(len(bounds)), A[~equal], b[~equal], A[equal], b[equal], bounds)
-        return answer.status == _LP_INFEASIBLE
-
     def solve(self, z: Array) -> tuple[int, Array]:
         y = np.clip(z, self.lower, self.upper)
         violation = self.error(y, np.zeros(self.b.size))
@@ -110,9 +87,7 @@ class _Program:
                 return OK, y
         if least <= NEARLY_FEASIBLE * unit:
             return OK, y
-        if converged:
-            return OK, interior
-        return EMPTY_SET if self.is_empty() else PROJECTION_FAILED, y
+        return (OK, interior) if converged else (PROJECTION_FAILED, y)
 
 
 class LargeBlocks:
@@ -146,5 +121,7 @@ class LargeBlocks:
         program = _Program(A.tocsr(), b, is_equality[kept], *bounds)
         code, y = program.solve(z)
         if code == OK and np.abs(z).max() > _FAR * np.abs(y).max():
-            return program.solve(y)
+            code, y = program.solve(y)
+        if code != OK and is_empty(program.A, b, program.is_equality, *bounds):
+            return EMPTY_SET, y
         return code, y

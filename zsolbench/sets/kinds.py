@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zsolbench.compiling.failures import OK
+from zsolbench.compiling.failures import EMPTY_SET, OK
 from zsolbench.compiling.fingerprint import plain_function
 from zsolbench.compiling.functions import compiled_state
 from zsolbench.compiling.jit import NOTHING, Array
@@ -68,12 +68,17 @@ class Set:
 
     pieces: Pieces
 
-    def _settle(self, pieces: Pieces) -> None:
+    def _adopt(self, pieces: Pieces) -> None:
         self.pieces = pieces
         if pieces.moves:
             return
         pieces.dimension(NOTHING, NOTHING)
-        if pieces.may_be_empty and self._shape.projector.project(np.zeros(self.dim)) != OK:
+        if not pieces.may_be_empty:
+            return
+        projector, z = self._shape.projector, np.zeros(self.dim)
+        code = projector.project(z)
+        is_refused = code == EMPTY_SET or (code != OK and pieces.is_curved)
+        if is_refused or projector.has_no_point(near=z if code == OK else None):
             raise ValueError(f"this {type(self).__name__} is empty: no point satisfies it")
 
     def __getstate__(self) -> dict[str, Any]:
@@ -167,7 +172,7 @@ class Box(Set):
     def __post_init__(self) -> None:
         self.lower = _entry("Box's lower", self.lower, 1, finite=False)
         self.upper = _entry("Box's upper", self.upper, 1, finite=False)
-        self._settle(Pieces(boxes=((self.lower, self.upper),)))
+        self._adopt(Pieces(boxes=((self.lower, self.upper),)))
         if not self.pieces.moves:
             self.lower, self.upper = self.pieces.fixed_bounds(self.dim)
             self.lower.flags.writeable = self.upper.flags.writeable = False
@@ -198,7 +203,7 @@ class Polyhedron(Set):
             raise ValueError("Polyhedron needs A and b, or A_eq and b_eq")
         rows = () if self.A is None else ((self.A, self.b),)
         equalities = () if self.A_eq is None else ((self.A_eq, self.b_eq),)
-        self._settle(Pieces(rows=rows, equalities=equalities))
+        self._adopt(Pieces(rows=rows, equalities=equalities))
 
 
 class Ball(Set):
@@ -212,7 +217,7 @@ class Ball(Set):
         self.radius = _entry("Ball's radius", radius, 0)
         if not callable(self.radius) and self.radius < 0:
             raise ValueError(f"this Ball is empty: its radius is {self.radius}")
-        self._settle(Pieces(balls=((_entry("Ball's center", center, 1), self.radius),)))
+        self._adopt(Pieces(balls=((_entry("Ball's center", center, 1), self.radius),)))
 
     def __repr__(self) -> str:
         return "Ball(center={}, radius={})".format(*self.pieces.balls[0])
@@ -231,7 +236,7 @@ class Simplex(Set):
         if self.total < 0:
             raise ValueError(f"this Simplex is empty: its total is {self.total}")
         row = (ones[None], np.array([self.total]))
-        self._settle(Pieces(boxes=((0 * ones, self.total * ones),), equalities=(row,)))
+        self._adopt(Pieces(boxes=((0 * ones, self.total * ones),), equalities=(row,)))
 
     def __repr__(self) -> str:
         return f"Simplex({self.dim}, total={self.total})"
@@ -247,7 +252,7 @@ class ConvexSet(Set):
     def __init__(self, project: Callable[[Array], ArrayLike], dim: int) -> None:
         if not callable(project):
             raise TypeError(f"ConvexSet's project must be a function, not {project!r}")
-        self._settle(Pieces(projections=((project, _dimension("ConvexSet's dim", dim)),)))
+        self._adopt(Pieces(projections=((project, _dimension("ConvexSet's dim", dim)),)))
 
     def __repr__(self) -> str:
         return f"ConvexSet(dim={self.dim})"
@@ -264,7 +269,7 @@ class Intersection(Set):
         if not sets or not all(isinstance(part, Set) for part in sets):
             raise TypeError(f"Intersection takes one or more sets, not {sets!r}")
         self.sets = sets
-        self._settle(functools.reduce(Pieces.__and__, (part.pieces for part in sets)))
+        self._adopt(functools.reduce(Pieces.__and__, (part.pieces for part in sets)))
 
     def __repr__(self) -> str:
         return f"Intersection({', '.join(map(repr, self.sets))})"

@@ -80,7 +80,7 @@ def project_onto_knapsack(
                 if not left < following < right:
                     following = _past_flat_piece(z, a, lower, upper, t, excess)
             if np.isnan(following):
-                if abs(excess) > NEARLY_FEASIBLE * size + ROUNDING / 10:
+                if abs(excess) > NEARLY_FEASIBLE * size:
                     return EMPTY_SET
             elif following != t and not left < following < right:
                 following = (left + right) / 2

@@ -8,14 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from zsolbench.compiling.failures import PROJECTION_FAILED
 from zsolbench.compiling.fingerprint import plain_function
 from zsolbench.compiling.functions import Interpreted, Pointer, call_checked, pointer_to
 from zsolbench.compiling.jit import NOTHING, Array, Kernel
 from zsolbench.sets import projections
 from zsolbench.sets.interior import LargeBlocks
 from zsolbench.sets.polyhedra import polyhedron_work
+from zsolbench.sets.programs import is_empty
 from zsolbench.sets.region import (
     NO_BOUND,
+    ROUNDED_ZERO,
     add_large_solver,
     add_mover,
     add_projection,
@@ -23,7 +26,7 @@ from zsolbench.sets.region import (
     place_fixed,
     place_moving,
 )
-from zsolbench.sets.rows import Blocks, Rows, as_csr, entry_rows, is_sparse
+from zsolbench.sets.rows import Block, Blocks, Rows, as_csr, entry_rows, is_sparse
 
 _NUDGE = 1e-7  # enough to reveal an entry of a sparse matrix that is zero at the check point
 
@@ -225,6 +228,7 @@ class Projector:
             self._fill(rows.b[first:end], pieces.linear[part][1])
         limits = rows.b[: rows.inequalities]
         limits[limits >= NO_BOUND] = np.inf
+        rows.b[np.abs(rows.b) < ROUNDED_ZERO] = 0.0
         for ball, (center, radius) in enumerate(pieces.balls):
             self._fill(centers[ball], center)
             self._fill(radii[ball : ball + 1], radius)
@@ -241,6 +245,19 @@ class Projector:
         """All rows as a `csr_array`, which follows the set as it moves."""
         return self.rows.matrix
 
+    def has_no_point(self, near: Array | None = None) -> bool:
+        """Whether the rows and bounds, as last placed, contradict each other; see `is_empty`.
+
+        A projection cannot see a contradiction that is below the rounding of its largest number.
+        """
+        if not self.b.size:
+            return False
+        is_equality, upper = (
+            np.arange(self.b.size) >= self.inequalities,
+            np.maximum(self.lower, self.upper),
+        )
+        return is_empty(self.matrix, self.b, is_equality, self.lower, upper, near)
+
     def _fill(self, target: Array, entry: Any) -> None:
         if callable(entry):
             self.pointers.append(pointer := pointer_to(entry, "xw"))
@@ -249,6 +266,14 @@ class Projector:
             target[:] = entry.ravel()
 
     def project(self, z: Array) -> int:
-        """Project z in place, from Python, and return a failure code."""
+        """Project z in place, from Python, and return a failure code.
+
+        Where rows in very unlike units defeat the compiled methods, PIQP takes over.
+        """
         with self._lock:
-            return self.kernel(self.region, z)
+            point = z.copy()
+            code = self.kernel(self.region, z)
+            if code == PROJECTION_FAILED and not self.pieces.is_curved:
+                whole = Block(np.arange(self.b.size), np.arange(self.dim))
+                *z[:], code = LargeBlocks([whole], self.rows, self.lower, self.upper)(point)
+            return int(code)

@@ -20,7 +20,7 @@ from zsolbench.compiling.jit import (
     kernel,
 )
 from zsolbench.sets.knapsack import project_onto_knapsack
-from zsolbench.sets.polyhedra import NEARLY_FEASIBLE, ROUNDING, project_onto_block
+from zsolbench.sets.polyhedra import NEARLY_FEASIBLE, project_onto_block
 from zsolbench.sets.region import PROJECT_SIGNATURE
 
 
@@ -47,7 +47,7 @@ def _tighten(region: Any) -> int:
             continue
         j, bound = region.columns[k], right / entry
         inside = clip(bound, lower[j], upper[j])
-        slack = NEARLY_FEASIBLE * abs(bound) + ROUNDING / 10
+        slack = NEARLY_FEASIBLE * abs(bound)
         if entry > 0 or is_equality:
             if bound < lower[j] - slack:
                 return EMPTY_SET
@@ -76,7 +76,7 @@ def _onto_knapsacks(region: Any, z: Array, lower: Array, upper: Array) -> int:
         low, high = (b[row] if row >= region.inequalities else -np.inf), b[row]
         if opposite != row:
             low = -b[opposite]
-            if low > high and not low - high < NEARLY_FEASIBLE * abs(high) + ROUNDING / 10:
+            if low > high and not low - high < NEARLY_FEASIBLE * abs(high):
                 return EMPTY_SET
         variables = region.columns[starts[row] : starts[row + 1]]
         first, end = variables[0], variables[-1] + 1

@@ -23,6 +23,7 @@ from zsolbench.compiling.jit import (
 )
 
 NO_BOUND = 1e20  # modelling languages and QP solvers write infinity so
+ROUNDED_ZERO = 4e-16  # a right side such as 0.3 - 3 * 0.1 must not make a set empty
 
 
 @structref.register
@@ -179,6 +180,9 @@ def place_moving(region: Any, x: Array, w: Array) -> int:
     for row in range(region.inequalities):
         if b[row] >= NO_BOUND:
             b[row] = np.inf
+    for row in range(b.size):
+        if abs(b[row]) < ROUNDED_ZERO:
+            b[row] = 0.0
     for radius in region.radii:
         if radius < 0:
             return EMPTY_SET
