@@ -1,8 +1,14 @@
-"""The test of an answer that holds in any units, and whatever step a solver took.
+"""The test of an answer for a solver that has no Jacobian. It holds in any units.
 
-Follower i is in equilibrium if the net residual on it is nil or pushes it against a bound. The residual
-counts as nil if a relative change of 1e-9 in y would change it by more. That change is measured on
-the mapping itself, for each follower apart.
+Let r = G(y) + A' lambda, with the multipliers that fit best. Follower i passes if r_i presses it
+against a bound, or if
+
+    |r_i| <= 1e-9 t_i,   where t_i = |G_i(y + d) - G_i(y)| / h  for a secant with |d_j| <= h |y_j|.
+
+So t_i measures the terms of row i, and the test bounds the componentwise backward error (Oettli
+and Prager, 1964). Where there is no solution, y can drift until those terms are huge and cancel.
+So a follower that has moved far must also have had |G_i| >= 1e-7 t_i at the start, unless G_i was
+zero there.
 """
 
 from typing import Any
@@ -17,6 +23,8 @@ _ROUNDING = 1e-13
 _ON_A_FACE = 1e-11  # relative slack within which a row or a bound holds with equality
 _PROBE = 1e-6  # relative length of a test secant
 _LONGEST_SECANT = 0.1  # relative; along a longer one, a curved mapping can seem far too steep
+_DROWNED = 1e-7  # a hundred times ACCURACY, so that the tolerance stays far below a row's data
+GROWTH = 10  # of an unknown in one solve, from which it may have drifted
 _GOLDEN = 0.6180339887498949  # its multiples are spread evenly, and no model shares their pattern
 
 
@@ -138,6 +146,39 @@ def passes_on_probes(
 
 
 @helper
+def has_drifted(
+    followers: Any,
+    x: Array,
+    rows: Array,
+    weights: Array,
+    y: Array,
+    sizes: Array,
+    g: Array,
+    start: Array,
+    start_g: Array,
+) -> bool:
+    """Whether y has grown until some row's terms drown the value that it had at the start."""
+    probe_g = g[:0]
+    for i in range(y.size):
+        # The step bounds the slopes, which nearly always settles it without a probe.
+        data = max(abs(start_g[i]), abs(g[i]))
+        is_far = abs(y[i]) > max(GROWTH * abs(start[i]), followers.step * data / _DROWNED)
+        if not is_far or start_g[i] == 0:
+            continue
+        if not probe_g.size:
+            if followers.evaluations + 3 > followers.allowance:
+                return True
+            probe, probe_g = np.empty(y.size), np.empty(y.size)
+            _place_probe(followers.region, y, sizes, np.int64(0), probe)
+            mean_mapping(followers, x, probe, rows, weights, probe_g)
+        terms = abs(probe_g[i] - g[i]) / _PROBE
+        was_zero = abs(start_g[i] * y[i]) <= ACCURACY * terms * abs(start[i])
+        if data < _DROWNED * terms and not was_zero:
+            return True
+    return False
+
+
+@helper
 def passes_by_projection(
     followers: Any, x: Array, rows: Array, weights: Array, y: Array, sizes: Array, g: Array
 ) -> bool:
@@ -147,7 +188,7 @@ def passes_by_projection(
     at the length that suits the softest.
     """
     probe, probe_g = np.empty(y.size), np.empty(y.size)
-    _place_probe(followers.region, y, sizes, 0, probe)
+    _place_probe(followers.region, y, sizes, np.int64(0), probe)
     mean_mapping(followers, x, probe, rows, weights, probe_g)
     size, norm = np.sqrt(dot(sizes, sizes)), np.sqrt(dot(g, g))
     longest = 1e3 * size / norm if norm > 0 else 1.0  # beyond it, rounding swamps the projection

@@ -1,8 +1,16 @@
 """Newton's method on a guessed active set, which ends in a step or two from a nearby answer.
 
-Each step solves F = 0 for the unknowns that are not held at a bound. Those that would pass a bound
-are then held, and those whose f would violation them off it are freed. This is the primal-dual
-active-set method of Hintermüller, Ito and Kunisch (2002). It can cycle, so it has a limit.
+This is the primal-dual active-set method of Hintermüller, Ito and Kunisch (2002). The unknowns
+that are at a bound are held there, and the others are free.
+
+1. Stop if z passes the test of `precision.py`.
+2. Solve K d = -F(z) in the free rows, with d = 0 for the held unknowns. If that system has no
+   solution, follow its null space to the first bound, as the simplex method does, and go to 1.
+3. Free each held unknown that F + K d would move off its bound.
+4. Set z to z + d, clipped to the bounds. Hold each unknown that has reached one, and go to 1.
+
+The method can cycle, so it has a limit. At a root of multiplicity m, such as that of (y - x)^m, it
+converges only at the rate 1 - 1/m. Steps that show such progress do not count towards the limit.
 """
 
 from typing import Any
@@ -11,6 +19,7 @@ import numpy as np
 
 from zsolbench.compiling.failures import FOLLOWERS_NOT_FINITE, NOT_CONVERGED, OK, OUT_OF_SAMPLES
 from zsolbench.compiling.jit import Array, assign, clip, helper
+from zsolbench.followers.acceptance import GROWTH
 from zsolbench.followers.conditions import (
     SMALL,
     System,
@@ -21,23 +30,27 @@ from zsolbench.followers.conditions import (
 )
 from zsolbench.followers.factors import factor, solve
 from zsolbench.followers.precision import (
-    add_spill,
     backward_error,
+    discount_noise,
     largest,
     own_sizes,
     remove_drift,
+    resolves_data,
     secants_confirm,
+    with_exact_zeros,
 )
 
 _ROUNDING = 1e-14  # of the terms in F_i: a residual this small is accepted at once
-_NOISE = 1e-10  # and one this small once steps no longer reduce it
-_PLAIN_STEPS = 2  # after which rounding that spills from other rows is allowed for
-_GROWTH = 10  # of an unknown in one solve, from which it may have drifted
+STALLED = 1e-10  # and one this small once steps no longer reduce it
+_PLAIN_STEPS = 2  # after which rounding errors are replaced by zeros
+_NOISY_STEPS = 10  # that count, after which the mapping's own rounding may be what is left
+_MAX_STEPS = 1000  # at a flat root each divides F by e or so, which underflows after 700
+_FALLING, _SHRINKING = 0.99, 0.9999  # of the worst row's residual and step, at a flat root
 _LAST_CHANCE = 1e-12  # at which a point that is only tested may keep some drift
 _SINGULAR = 1e-3  # share of a right side that no step can meet
 _MAX_REMOVALS = 4  # each removes about three digits of drift
 _LONGEST_PIVOT = 1e-7  # of a ray that only the shift keeps finite; beyond it, rounding blocks
-_DIVERGED = 1e6  # times the first size of a row's terms; rounding would then excuse a wrong answer
+_DIVERGED = 1e12  # times the first size of a row's terms; rounding would soon hide its constant
 _BLOCK_STEPS = 3  # after which a small problem with no rows frees one unknown at a time
 _LARGE_PIVOTS = 10  # each costs a large problem a factorisation, and changes one unknown
 _AT_A_POLE = 1e-3  # relative slack, within which it is the slope that makes a row's terms large
@@ -87,10 +100,10 @@ def _release(
     one_at_a_time: bool,
     fixed: Any,
 ) -> None:
-    """Free the unknowns that the residual after the step pulls off their bounds.
+    """Free the unknowns that F + K d would move off their bounds.
 
-    Many changes at once can cycle. So if it `one_at_a_time`, it frees only the one that is pulled
-    worst, and none while the step still passes a bound.
+    Many changes at once can cycle. With `one_at_a_time` it frees only the worst of them, and none
+    while the step still passes a bound.
     """
     worst, chosen, passes = 0.0, -1, False
     for i in range(z.size):
@@ -151,10 +164,40 @@ def _was_damped(before: Array, step: Array, steep: Any, z: Array) -> bool:
 
 
 @helper
-def solve_active_set(followers: Any, system: System, z: Array, limit: int, is_fresh: bool) -> int:
-    """Move z, which lies within its bounds, to the equilibrium in at most `limit` steps.
+def _error_with_exact_zeros(
+    followers: Any, system: System, start: Array, error: float, z: Array, g: Array, f: Array
+) -> float:
+    """Replace the rounding errors in z by zeros if that lowers its backward error; return that."""
+    trial = with_exact_zeros(followers.linear, system, z)
+    trial_g, trial_f = np.empty(g.size), np.empty(f.size)
+    if not (trial.size and evaluate(followers, system, trial, trial_g, trial_f)):
+        return error
+    sizes = own_sizes(followers.linear, trial, start)
+    found = backward_error(system, trial, trial_f, sizes, magnitudes(followers.linear, sizes))[0]
+    if not found < min(error, STALLED):
+        return error
+    assign(z, trial)
+    assign(g, trial_g)
+    assign(f, trial_f)
+    return found
 
-    Unless it `is_fresh`, z is an earlier answer. With a limit of 0, z is only tested.
+
+@helper
+def solve_active_set(
+    followers: Any, system: System, z: Array, limit: int, is_fresh: bool, tolerance: float
+) -> int:
+    """Move z to the solution of the complementarity problem.
+
+    Args:
+        followers: the lower level. Its `linear` is left with K at the answer.
+        system: the point, the scenarios and the bounds.
+        z: (y, multipliers), within its bounds.
+        limit: the most steps. With 0, z is only tested.
+        is_fresh: False if z is an earlier answer, and so known not to have drifted.
+        tolerance: the backward error that is accepted once steps no longer reduce it.
+
+    Returns:
+        OK, NOT_CONVERGED, OUT_OF_SAMPLES, or FOLLOWERS_NOT_FINITE if F is so at the start.
     """
     linear, start = followers.linear, z.copy()
     g, f = np.empty(system.size), np.empty(z.size)
@@ -162,46 +205,54 @@ def solve_active_set(followers: Any, system: System, z: Array, limit: int, is_fr
     for i in range(z.size):
         fixed[i] = z[i] == system.lower[i] or z[i] == system.upper[i]
     previous, removals, pivots, is_current = np.inf if limit else 0.0, 0, 0, False
-    first_terms = np.zeros(z.size)
-    for iteration in range(limit + 1):
+    first_terms, last_step, uncounted = np.zeros(z.size), z[:0], 0
+    first_version = linear.version + 1  # an affine F keeps its K, and hides no terms
+    for iteration in range(_MAX_STEPS):
+        if iteration > limit + uncounted:
+            break
         if not is_current and not evaluate(followers, system, z, g, f):
             return NOT_CONVERGED if iteration else FOLLOWERS_NOT_FINITE
         is_current = False
         linearise(followers, system, z, g)
         if followers.evaluations > followers.allowance:
             return OUT_OF_SAMPLES
-        sizes = own_sizes(z, start)
+        sizes = own_sizes(linear, z, start)
         terms = magnitudes(linear, sizes)
         for i in range(z.size):
             if iteration == 0:
-                first_terms[i] = terms[i] + abs(f[i]) if f[i] != 0 or z[i] != 0 else np.inf
+                first_terms[i] = (
+                    terms[i] + abs(f[i]) if f[i] != 0 or terms[i] * z[i] != 0 else np.inf
+                )
             elif terms[i] > _DIVERGED * first_terms[i]:
                 slack = min(z[i] - system.lower[i], system.upper[i] - z[i])
                 if not 0 < slack < _AT_A_POLE * sizes[i]:
                     return NOT_CONVERGED
-        error = backward_error(system, z, f, sizes, terms)
-        if error > _ROUNDING and (is_fresh or iteration >= _PLAIN_STEPS):
-            add_spill(linear, terms, sizes)
-            terms = magnitudes(linear, sizes)
-            error = backward_error(system, z, f, sizes, terms)
-        if error <= _ROUNDING or previous / 3 < error <= _NOISE:
+        if iteration - uncounted >= _NOISY_STEPS and linear.version > first_version:
+            discount_noise(followers, system, z, g, terms, f)
+            if followers.evaluations > followers.allowance:
+                return OUT_OF_SAMPLES
+        error, worst = backward_error(system, z, f, sizes, terms)
+        if error > STALLED and (is_fresh or iteration >= _PLAIN_STEPS):
+            error = _error_with_exact_zeros(followers, system, start, error, z, g, f)
+        if error <= _ROUNDING or previous / 3 < error <= tolerance:
             has_grown = is_fresh or removals > 0
             for i in range(z.size):
-                has_grown |= abs(z[i]) > _GROWTH * abs(start[i])
-            has_grown &= limit > 0 or error > _LAST_CHANCE
-            if (
-                has_grown
-                and removals < _MAX_REMOVALS
-                and remove_drift(followers, system, fixed, terms, z)
-            ):
+                has_grown |= abs(z[i]) > GROWTH * abs(start[i])
+            may_remove = (
+                has_grown and removals < _MAX_REMOVALS and (limit > 0 or error > _LAST_CHANCE)
+            )
+            if may_remove and remove_drift(followers, system, fixed, terms, z):
                 for i in range(z.size):
                     fixed[i] |= z[i] == system.lower[i] or z[i] == system.upper[i]
                 previous, removals = np.inf, removals + 1
                 assign(start, z)
                 continue
+            is_in_doubt = has_grown or error > _ROUNDING
+            if is_in_doubt and not resolves_data(linear, system, z, f, error):
+                break
             if secants_confirm(followers, system, z, start, sizes, terms, g, f):
                 return OK
-        previous = error
+        previous, residual = error, abs(f[worst])
 
         step, change = np.zeros(linear.order), np.zeros(linear.order)
         for i in range(z.size):
@@ -210,7 +261,7 @@ def solve_active_set(followers: Any, system: System, z: Array, limit: int, is_fr
         is_singular = solve(linear, followers.handle, step, False) > _SINGULAR
         add_product(linear, step, False, change)
         followers.projections += 1
-        if is_singular and error > _NOISE and _pivot(system, z, f, step, change, fixed):
+        if is_singular and error > STALLED and _pivot(system, z, f, step, change, fixed):
             pivots += 1
             if pivots > _LARGE_PIVOTS and z.size > SMALL:
                 break
@@ -225,6 +276,9 @@ def solve_active_set(followers: Any, system: System, z: Array, limit: int, is_fr
         is_current = _step_to_finite(followers, system, step, steep, z, g, f)
         if not is_current:
             break
+        if limit and last_step.size and abs(f[worst]) < _FALLING * residual:
+            uncounted += abs(step[worst]) < _SHRINKING * abs(last_step[worst])
+        last_step = step
         if _was_damped(before, step[: system.size], steep, z):
             continue  # the others have overshot, so a bound that they reached means nothing
         for i in range(z.size):

@@ -5,7 +5,9 @@ unknowns that are not at a bound, with p = 0 at the others. Then the cost change
 
     -p' dF/dx + (v - K' p)' d(bound)/dx.
 
-At a kink, where a bound holds without f, this is the derivative on one side.
+At a kink, where a bound holds with a zero multiplier, this is the derivative on one side. It is
+the implicit function theorem on the active set (Fiacco, 1976). The system is solved by the factors
+of K, or without a matrix by generalised conjugate residuals (Eisenstat, Elman and Schultz, 1983).
 """
 
 from typing import Any
@@ -47,12 +49,12 @@ ADJOINT_FUNCTION = numba.types.FunctionType(ADJOINT_SIGNATURE)
 _TOLERANCE = 1e-9  # relative residual of the matrix-free solve
 _DIRECTIONS = 30  # that it keeps
 _MAX_PRODUCTS = 600  # beyond which a factorisation is the cheaper way
-_PRODUCTS_A_POLL = 64
+_PRODUCTS_PER_POLL = 64
 
 
 @helper
 def _bound_derivatives(region: Any, y: Array, f: Array, reaction: Array, by_bounds: Array) -> None:
-    """Where the two bounds meet, the one that the residual presses on is the one that binds."""
+    """Where the two bounds meet, the one that F presses on is the one that binds."""
     lower, upper = region.lowers[0], region.uppers[0]
     for i in range(y.size):
         below, above = y[i] - lower[i], upper[i] - y[i]
@@ -72,6 +74,11 @@ def adjoint_by_factors(
     p: Array,
     by_bounds: Array,
 ) -> int:
+    """Solve for p by the factors of K. Returns the codes of `solve_by_newton`.
+
+    z, v and p have an entry for each follower and multiplier, and `by_bounds` two for each
+    follower if the set moves. The other arguments are those of `solve_by_newton`.
+    """
     code = solve_by_newton(followers, x, rows, weights, z)  # it leaves K as it is at the answer
     if code != OK:
         return code
@@ -143,7 +150,10 @@ def adjoint_by_products(
     p: Array,
     by_bounds: Array,
 ) -> int:
-    """For a separable region: generalised conjugate residuals on the face that holds y."""
+    """As `adjoint_by_factors`, for a separable region, by products with the transposed Jacobian.
+
+    Returns OK, a failure to place the set, or NEEDS_NEWTON if the iteration does not converge.
+    """
     code = place(followers, x, rows)
     if code != OK:
         return code
@@ -174,7 +184,7 @@ def adjoint_by_products(
     for products in range(1, _MAX_PRODUCTS + 1):
         if dot(residual, residual) <= enough:
             break
-        if products % _PRODUCTS_A_POLL == 0:
+        if products % _PRODUCTS_PER_POLL == 0:
             heed_interrupts()
         if products == SCALE_AFTER and binding.size == 0:  # scaling would leave a row's face
             scales = _column_scales(tape, x, y, rows, weights)

@@ -1,7 +1,16 @@
-"""Anderson acceleration of y <- P(y - step G(y)), and the extragradient method.
+"""Anderson acceleration of T(y) = P(y - step G(y)), and the extragradient method.
 
-The step is learnt from secants, which also reveal a mapping that is not monotone. In a box, a solve
-that is slow to end goes on with a step for each follower.
+With r_k = T(y_k) - y_k, and the last few changes of r and of T as the columns of dR and dT,
+
+    y_{k+1} = P(T(y_k) - dT c),   where c minimises |r_k - dR c|        (Walker and Ni, 2011).
+
+The step follows the secants: it shrinks if step |dG| > 1.9 |dy|, and grows at first if it is far
+shorter. In a box, a solve that is slow to end goes on with a step for each follower. An
+extragradient step is
+
+    y_{k+1} = P(y_k - step G(T(y_k)))                                   (Korpelevich, 1976),
+
+and its step is halved until step |G(T(y_k)) - G(y_k)| <= 0.9 |T(y_k) - y_k| (Khobotov, 1987).
 """
 
 from typing import Any
@@ -9,18 +18,14 @@ from typing import Any
 import numpy as np
 
 from zsolbench.compiling.failures import (
-    CODE,
     FOLLOWERS_NOT_FINITE,
     NEEDS_NEWTON,
     NO_SOLUTION,
     NOT_CONVERGED,
-    NOT_MONOTONE,
     OK,
     OUT_OF_SAMPLES,
 )
 from zsolbench.compiling.jit import (
-    MATRIX,
-    VECTOR,
     Array,
     add_to,
     assign,
@@ -29,10 +34,9 @@ from zsolbench.compiling.jit import (
     distance,
     dot,
     helper,
-    kernel,
-    vector_helper,
 )
 from zsolbench.followers.acceptance import (
+    has_drifted,
     kkt_residual,
     passes_by_projection,
     passes_on_probes,
@@ -45,8 +49,8 @@ from zsolbench.followers.equilibration import (
     probe_sign,
     scales_from_squares,
 )
+from zsolbench.followers.monotonicity import is_falling, secant
 from zsolbench.followers.native import (
-    FOLLOWERS,
     mean_mapping,
     project,
 )
@@ -57,7 +61,7 @@ _PROBE_LENGTH = 1e-6  # relative to y: far above rounding, and below any curvatu
 
 # Rows of `followers.work`.
 MAPPING, _IMAGE, _LAST_Y, _LAST_G, _LAST_IMAGE, _BEST, ANCHOR, _TRIAL, _TRIAL_G = range(9)
-SUSPECT, _RESIDUAL, START, _SIZES, _SCALES, _PAIRS = range(9, 15)
+SUSPECT, _RESIDUAL, START, _SIZES, _SCALES, START_G, SUSPECT_AT, _PAIRS = range(9, 17)
 
 
 def work_array(followers: int) -> Array:
@@ -66,24 +70,15 @@ def work_array(followers: int) -> Array:
     return np.empty((_PAIRS + 2 * pairs, followers))
 
 
-@vector_helper
-def _secant(y: Array, other_y: Array, g: Array, other_g: Array) -> tuple[float, float, float]:
-    """|dy|, |dG| and <dy, dG>."""
-    run, rise, inner = 0.0, 0.0, 0.0
-    for i in range(y.size):
-        dy, dg = y[i] - other_y[i], g[i] - other_g[i]
-        run, rise, inner = run + dy * dy, rise + dg * dg, inner + dy * dg
-    return np.sqrt(run), np.sqrt(rise), inner
-
-
 @helper
 def _slope(followers: Any, y: Array, other_y: Array, g: Array, other_g: Array) -> float:
     """|dG| / |dy|, or -1 if rounding swamps it. Notes any evidence against monotonicity."""
-    run, rise, inner = _secant(y, other_y, g, other_g)
+    run, rise, inner = secant(y, other_y, g, other_g)
     if not run > 1e-11 * np.sqrt(dot(y, y)):
         return -1.0
-    if inner < -1e-4 * run * rise and rise > 1e-9 * np.sqrt(dot(g, g)) and not followers.suspect:
+    if is_falling(g, run, rise, inner) and not followers.suspect:
         followers.suspect = True
+        assign(followers.work[SUSPECT_AT], y)
         combine(followers.work[SUSPECT], y, -1.0, other_y)
     return rise / run
 
@@ -161,6 +156,8 @@ def is_accepted(
     work, region = followers.work, followers.region
     g, sizes, residual = work[MAPPING], work[_SIZES], work[MAPPING]
     set_sizes(sizes, y, work[START])
+    if has_drifted(followers, x, rows, weights, y, sizes, g, work[START], work[START_G]):
+        return False
     if not followers.is_separable:
         return passes_by_projection(followers, x, rows, weights, y, sizes, g)
     if region.b.size:
@@ -194,6 +191,8 @@ def accelerate(
         finite = np.isfinite(norm + size)
         if iteration == 0 and not finite:
             return FOLLOWERS_NOT_FINITE, np.inf
+        if iteration == 0 and np.isnan(work[START_G, 0]):
+            assign(work[START_G], g)
         if size > 1e16 * (floor + 1):
             return NO_SOLUTION, np.inf
         if followers.step == 0:
@@ -255,6 +254,7 @@ def accelerate(
 def extragradient(
     followers: Any, x: Array, rows: Array, weights: Array, y: Array, steps: int
 ) -> int:
+    """Move y by so many steps. Returns OK, OUT_OF_SAMPLES or FOLLOWERS_NOT_FINITE."""
     g, trial, trial_g = followers.work[MAPPING], followers.work[_TRIAL], followers.work[_TRIAL_G]
     step = followers.step
     for _ in range(steps):
@@ -276,23 +276,3 @@ def extragradient(
         project(followers, y)
         step = min(1.05 * step, 1e3 * followers.step)
     return OK
-
-
-@kernel(CODE(FOLLOWERS, VECTOR, MATRIX, VECTOR, VECTOR, VECTOR))
-def check_monotone(
-    followers: Any, x: Array, rows: Array, weights: Array, y: Array, direction: Array
-) -> int:
-    """Test monotonicity on short secants through y, in the region as it was last placed."""
-    g, trial, trial_g = followers.work[MAPPING], followers.work[_TRIAL], followers.work[_TRIAL_G]
-    if followers.evaluations + 3 > followers.allowance:
-        return OUT_OF_SAMPLES
-    length = 1e-4 * (np.sqrt(dot(y, y)) + 1e-2) / np.sqrt(dot(direction, direction))
-    mean_mapping(followers, x, y, rows, weights, g)
-    followers.suspect = False
-    for sign in (1.0, -1.0):
-        combine(trial, y, sign * length, direction)
-        project(followers, trial)
-        if distance(trial, y) > 1e-3 * length * np.sqrt(dot(direction, direction)):
-            mean_mapping(followers, x, trial, rows, weights, trial_g)
-            _slope(followers, y, trial, g, trial_g)
-    return NOT_MONOTONE if followers.suspect else OK

@@ -4,8 +4,11 @@ With z = (y, lambda), where lambda has a multiplier for each row and each ball o
 
     F(z) = (G(x, y, w) + A' lambda,  b - A y),     lower <= z <= upper.
 
-At the equilibrium, F_i is 0 or pushes z_i against a bound. A multiplier is nonnegative, unless its
-row is an equality. F is monotone whenever G is, so a user's own KKT system is just another such F.
+At the equilibrium, F_i >= 0 where z_i is at its lower bound, F_i <= 0 at its upper one, and F_i = 0
+between them (Facchinei and Pang, 2003, section 1.3). K is dF/dz. A multiplier is nonnegative,
+unless its row is an equality.
+
+F is monotone whenever G is, so a user's own KKT system is just another such F.
 A ball counts as the row (|y - c|^2 - r^2) / 2 <= 0.
 """
 

@@ -1,8 +1,13 @@
 """Linear systems in K, with some unknowns held fixed.
 
-The matrix is scaled to a unit diagonal and shifted a little, which makes it regular although rows
-repeat or the follower is linear. A small one is factored here. SciPy factors a large one, and its
-factors are kept for each active set, so that a scenario that comes round again finds its own.
+Among the free unknowns, K d = r is solved as
+
+    (S K S + 1e-13 I) u = S r,   d = S u,
+
+where the diagonal S gives S K S a unit diagonal, or where that is zero, a largest entry of one in
+each row (Ruiz, 2001). The shift makes a monotone K regular, although rows repeat or the follower is
+linear. A small matrix is factored here. SciPy factors a large one, and its factors are kept for
+each active set, so that a scenario that comes round again finds its own.
 """
 
 import weakref

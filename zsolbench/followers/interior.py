@@ -1,12 +1,18 @@
 """A primal-dual interior-point method, for when no good guess of the active set is at hand.
 
-It follows Mehrotra's predictor and corrector towards the solution of
+Each finite bound has a slack s > 0 and a dual u > 0. The method follows the central path
 
-    F(z) = s_lower - s_upper,   (z - lower) s_lower = (upper - z) s_upper = mu -> 0,
+    F(z) = u_lower - u_upper,   s u = mu for each bound,   mu -> 0,
 
-which converges for monotone problems, degenerate and linear ones included. It evaluates the mapping
-strictly inside the bounds. Near the end it hands over to the active-set method, which makes
-the answer exact.
+which leads to a solution of a monotone problem, degenerate and linear ones included (Wright,
+Primal-Dual Interior-Point Methods, 1997, chapter 8). An iteration is Mehrotra's (1992):
+
+1. Factor K + diag(u / s), and find Newton's step (ds, du) towards s u = 0.
+2. With mu_0 the mean of s u after that step, find the step towards s u = mu_0^3 / mu^2 - ds du.
+3. Go 99.5% of the way to the boundary, or less until the residual of a nonlinear F falls.
+
+It evaluates the mapping strictly inside the bounds. Near the end it crosses over to the active-set
+method, which makes the answer exact.
 """
 
 from typing import Any, NamedTuple
@@ -21,7 +27,7 @@ from zsolbench.compiling.failures import (
     OUT_OF_SAMPLES,
 )
 from zsolbench.compiling.jit import Array, assign, clip, combine, helper, inlined
-from zsolbench.followers.active_set import solve_active_set
+from zsolbench.followers.active_set import STALLED, solve_active_set
 from zsolbench.followers.conditions import STEEPEST, System, evaluate, linearise
 from zsolbench.followers.factors import balance, factor, solve
 from zsolbench.followers.precision import largest
@@ -37,10 +43,7 @@ _ABSORBED = 4  # the factor by which a dual may change to take up the mapping's 
 _CROSSOVER_SPACING = 1e-2
 _CROSSOVER_STEPS = 16
 _DIVERGED = 1e13  # times the first scale
-_ADRIFT = (
-    100  # times the first scale, where the method has failed: a sign that there is no solution
-)
-_TOLERATED_DRIFT = 1e4  # times the first scale: what an answer may keep if no active set is found
+_TOLERATED_DRIFT = 1e4  # times the first scale; a failure beyond it is taken for divergence
 _CRAMPED, _MARGIN = 0.1, 3  # a first step this short calls for a wider start, by this margin
 _MAX_STARTS = 2
 _TOO_SHORT, _MAX_SHORT_STEPS = 1e-3, 12  # so many such steps in a row mean that there is no way on
@@ -220,7 +223,7 @@ def _cross_over(
     for attempt in range(3 if may_stay else 2):
         if attempt == 2 or code == FOLLOWERS_NOT_FINITE:
             steps = np.int64(_CROSSOVER_STEPS if attempt < 2 else 0)
-            code = solve_active_set(followers, system, guess, steps, np.bool_(True))
+            code = solve_active_set(followers, system, guess, steps, np.bool_(True), STALLED)
             if code == OK:
                 assign(z, guess)
                 break
@@ -239,7 +242,10 @@ def _accept(pairs: Pairs, trial: Array, duals: Array, length: float, step: Array
 
 @inlined
 def follow_path(followers: Any, system: System, z: Array) -> int:
-    """Move z to the equilibrium from any start within its bounds."""
+    """Move z = (y, multipliers) to the solution from any start within its bounds.
+
+    Returns OK, NO_SOLUTION if z diverges, NOT_CONVERGED, FOLLOWERS_NOT_FINITE or OUT_OF_SAMPLES.
+    """
     linear, pairs, fixed = followers.linear, _pairs(system), np.empty(z.size, np.bool_)
     for i in range(z.size):
         fixed[i] = system.lower[i] == system.upper[i]
@@ -321,4 +327,4 @@ def follow_path(followers: Any, system: System, z: Array) -> int:
             return NO_SOLUTION
         short_steps = short_steps + 1 if length < _TOO_SHORT else 0
         is_last |= short_steps == _MAX_SHORT_STEPS
-    return NO_SOLUTION if _extent(z, scales, fixed) > _ADRIFT * size else NOT_CONVERGED
+    return NO_SOLUTION if _extent(z, scales, fixed) > _TOLERATED_DRIFT * size else NOT_CONVERGED

@@ -1,11 +1,13 @@
-"""The matrix-free solver, which needs only the mapping and the projection, and no constants.
+"""The matrix-free solver, which needs only the mapping G and the projection P, and no constants.
 
-Anderson acceleration does the work. Whenever it stalls, ever longer runs of the extragradient
-method take over, and those converge for every monotone mapping that has a solution. An answer that
-is slow to come, or that fails the test of `acceptance.py`, is left to Newton's method.
+1. Run Anderson acceleration of y <- P(y - step G(y)) until it converges or stalls.
+2. If it stalls, take extragradient steps from the best point so far, and go back to 1. Their
+   number grows by half whenever 1 has gained less than a tenth, so the method converges for every
+   monotone Lipschitz mapping that has a solution (Korpelevich, 1976).
+3. An answer that is slow to come, or that fails the test of `acceptance.py`, is left to Newton's
+   method. If that does not apply or gives up, 1 and 2 go on for much longer.
 """
 
-import weakref
 from typing import Any
 
 import numba
@@ -35,16 +37,20 @@ from zsolbench.followers.anderson import (
     ANCHOR,
     MAPPING,
     START,
+    START_G,
     SUSPECT,
+    SUSPECT_AT,
     accelerate,
-    check_monotone,
     extragradient,
     is_accepted,
 )
+from zsolbench.followers.monotonicity import check_monotone
 from zsolbench.followers.native import (
     FOLLOWERS,
+    NEWTON,
     RESPOND_SIGNATURE,
     call_lower,
+    fall_back,
     mean_mapping,
     place,
     project,
@@ -54,10 +60,7 @@ _STALLED_TOLERANCE = 1e-10  # without Newton's method, accepted once rounding st
 _MAX_EVALUATIONS = 300_000
 _LAST_RESORT = 20_000  # evaluations after Newton's method has failed, as it can at a kink
 _PATIENCE = 300  # evaluations before Newton's method is tried, and one more for each follower
-_MAX_PATIENCE = 1300
-
-# For each handle: a function (x, rows, weights, y) that runs Newton's method, and returns a code.
-RESCUERS: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
+_MAX_PATIENCE = 1300  # by then a sparse factorisation is the cheaper way at any size
 
 
 @helper
@@ -103,6 +106,7 @@ def _iterate(
 def _attempt(
     followers: Any, x: Array, rows: Array, weights: Array, y: Array, most: int, is_alone: bool
 ) -> int:
+    """Steps 1 and 2, and then a test of monotonicity if one of their secants cast doubt on it."""
     followers.suspect = False
     before = followers.evaluations
     for _ in range(2):
@@ -114,26 +118,25 @@ def _attempt(
         project(followers, y)
     if not followers.suspect or code == OUT_OF_SAMPLES:
         return code
-    if code != OK:
-        return NOT_MONOTONE
-    return check_monotone(followers, x, rows, weights, y, followers.work[SUSPECT].copy())
-
-
-def _run_rescuer(handle: int, x: Array, rows: Array, weights: Array, y: Array) -> int:
-    return int(RESCUERS[handle].rescue(x, rows, weights, y))
-
-
-@kernel(CODE(INT, VECTOR, MATRIX, VECTOR, VECTOR), nogil=False)
-def _rescue(handle: int, x: Array, rows: Array, weights: Array, y: Array) -> int:
-    """Through Python, so that Newton's method is traced and loaded only if a solve needs it."""
-    with numba.objmode(code="int64"):
-        code = _run_rescuer(handle, x, rows, weights, y)
-    return code  # noqa: RET504, since objmode returns by name
+    point = y if code == OK else followers.work[SUSPECT_AT].copy()
+    verdict = check_monotone(followers, x, rows, weights, point, followers.work[SUSPECT].copy())
+    return code if verdict == OK else verdict
 
 
 @kernel(RESPOND_SIGNATURE)
 def solve_iteratively(followers: Any, x: Array, rows: Array, weights: Array, y: Array) -> int:
-    """Overwrite y, a starting point, with the equilibrium of the mapping's mean over `rows`."""
+    """Find the y in the follower set with G(x, y)' (v - y) >= 0 for every v in that set.
+
+    Args:
+        followers: the lower level, whose counts of work grow.
+        x: the leader's decision.
+        rows: the scenarios, (count, size of w), over which G is the mapping's mean.
+        weights: those of the scenarios, (count,).
+        y: a start, (followers,), which is overwritten with the answer.
+
+    Returns:
+        The codes of `solve_by_newton`, or PROJECTION_FAILED.
+    """
     code = place(followers, x, rows)
     if code == OK:
         code = project(followers, y)
@@ -141,12 +144,13 @@ def solve_iteratively(followers: Any, x: Array, rows: Array, weights: Array, y: 
         return code
     start = followers.work[START]
     assign(start, y)
+    followers.work[START_G, 0] = np.nan  # until the first evaluation
     code = _attempt(followers, x, rows, weights, y, min(_PATIENCE + y.size, _MAX_PATIENCE), False)
     if code in (OK, NOT_MONOTONE, OUT_OF_SAMPLES):
         return code
     followers.step = 0.0
     assign(y, start)
-    verdict = _rescue(followers.handle, x.copy(), rows.copy(), weights.copy(), y)
+    verdict = fall_back(followers.handle, NEWTON, x.copy(), rows.copy(), weights.copy(), y)
     if verdict == NEEDS_NEWTON:  # it does not apply
         return _attempt(followers, x, rows, weights, y, _MAX_EVALUATIONS, True)
     followers.newton_solves += 1
@@ -157,6 +161,7 @@ def solve_iteratively(followers: Any, x: Array, rows: Array, weights: Array, y: 
 
 @kernel(RESPOND_SIGNATURE)
 def ask_oracle(followers: Any, x: Array, rows: Array, weights: Array, y: Array) -> int:
+    """Overwrite y with the answer of the problem's own `follower`. OK or FOLLOWERS_NOT_FINITE."""
     answer = call_lower(followers, x, y, rows[0] if followers.two_stage else x[:0])
     if answer.ctypes.data == y.ctypes.data:  # a built-in oracle, which works in place
         return OK

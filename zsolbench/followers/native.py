@@ -1,12 +1,13 @@
 """The lower level as kernels see it: pointers, a region and work arrays, for one thread."""
 
+import weakref
 from typing import Any
 
 import numba
 import numpy as np
 from numba.experimental import structref
 
-from zsolbench.compiling.failures import CODE
+from zsolbench.compiling.failures import CODE, EMPTY_SET, OK
 from zsolbench.compiling.functions import (
     STEPS_FUNCTION,
     STEPS_SIGNATURE,
@@ -30,7 +31,10 @@ from zsolbench.compiling.jit import (
 from zsolbench.sets.region import PLACE_FUNCTION, PROJECT_FUNCTION, REGION
 
 UNLIMITED = 2**62
-_EVALUATIONS_A_POLL = 64  # for Ctrl-C; an ordinary solve ends before its first
+_EVALUATIONS_PER_POLL = 64  # for Ctrl-C; an ordinary solve ends before its first
+
+WORKSPACES: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()  # by handle
+NEWTON, LIBRARIES, FEASIBILITY = range(3)  # the solvers that `fall_back` reaches
 
 
 @structref.register
@@ -182,7 +186,7 @@ def mean_mapping(
     """The weighted mean of the mapping over the scenarios in `rows`."""
     followers.evaluations += 1
     followers.unpolled += 1
-    if followers.unpolled == _EVALUATIONS_A_POLL:
+    if followers.unpolled == _EVALUATIONS_PER_POLL:
         followers.unpolled = 0
         heed_interrupts()
     first, weight = call_lower(followers, x, y, rows[0]), weights[0]
@@ -190,6 +194,30 @@ def mean_mapping(
         out[i] = weight * first[i]
     for row in range(1, rows.shape[0]):
         add_to(out, weights[row], call_lower(followers, x, y, rows[row]))
+
+
+@kernel(VECTOR(FOLLOWERS, VECTOR, MATRIX, VECTOR, VECTOR))
+def mapping_at(followers: Any, x: Array, rows: Array, weights: Array, y: Array) -> Array:
+    """`mean_mapping` for Python."""
+    g = np.empty(y.size)
+    mean_mapping(followers, x, y, rows, weights, g)
+    return g
+
+
+def _in_python(handle: int, solver: int, x: Array, rows: Array, weights: Array, z: Array) -> int:
+    workspace = WORKSPACES[handle]
+    if solver == FEASIBILITY:
+        return EMPTY_SET if workspace.projector.has_no_point() else OK
+    solve = workspace.by_newton if solver == NEWTON else workspace.by_libraries
+    return int(solve(x, rows, weights, z))
+
+
+@kernel(CODE(INT, INT, VECTOR, MATRIX, VECTOR, VECTOR), nogil=False)
+def fall_back(handle: int, solver: int, x: Array, rows: Array, weights: Array, z: Array) -> int:
+    """Run another solver through Python, so that it is loaded only if a solve needs it."""
+    with numba.objmode(code="int64"):
+        code = _in_python(handle, solver, x, rows, weights, z)
+    return code  # noqa: RET504, since objmode returns by name
 
 
 @helper

@@ -1,5 +1,6 @@
 """One thread's lower level: the structure that kernels take, and all that it borrows."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,10 +9,16 @@ import numpy as np
 from zsolbench.compiling.failures import NEEDS_NEWTON
 from zsolbench.compiling.functions import Builtin, Pointer
 from zsolbench.compiling.jit import NOTHING, Array
+from zsolbench.followers.affine import solve_affine
 from zsolbench.followers.anderson import work_array
 from zsolbench.followers.factors import LargeFactors
-from zsolbench.followers.iterative import RESCUERS
-from zsolbench.followers.native import attach_tape, new_followers, no_fused_steps
+from zsolbench.followers.native import (
+    WORKSPACES,
+    attach_tape,
+    mapping_at,
+    new_followers,
+    no_fused_steps,
+)
 from zsolbench.followers.newton import solve_by_newton
 from zsolbench.sets.pieces import Projector
 from zsolbench.tracing.trace import Trace
@@ -43,8 +50,8 @@ class Workspace:
         self._work = work_array(projector.dim) if iterates else np.empty((0, 0))
         self._factors = LargeFactors()
         self._tape: Array | None = None
-        self._is_constant = False
-        RESCUERS[self._factors.handle] = self
+        self._is_constant, self._start = False, form.start
+        WORKSPACES[self._factors.handle] = self
         self.followers = new_followers(
             function.code,
             function.data,
@@ -85,7 +92,13 @@ class Workspace:
         is_traced = self.attach_tape().size > 0 and (scenarios == 1 or self._is_constant)
         return is_traced or self.projector.dim <= MAX_DIFFERENCED
 
-    def rescue(self, x: Array, rows: Array, weights: Array, y: Array) -> int:
+    def by_newton(self, x: Array, rows: Array, weights: Array, y: Array) -> int:
+        """`solve_by_newton`, or NEEDS_NEWTON if that does not apply."""
         if not self.allows_newton(len(rows)):
             return NEEDS_NEWTON
         return solve_by_newton(self.followers, x, rows, weights, y)
+
+    def by_libraries(self, x: Array, rows: Array, weights: Array, z: Array) -> int:
+        """`solve_affine`, in the region as it was last placed."""
+        mapping = functools.partial(mapping_at, self.followers, x, rows, weights)
+        return solve_affine(mapping, self.projector, self._start, z)

@@ -6,8 +6,8 @@ import numpy as np
 
 from zsolbench.compiling.failures import ModelError
 from zsolbench.compiling.jit import FLOAT, MATRIX, VECTOR, Array, combine, distance, kernel
-from zsolbench.followers.anderson import check_monotone
-from zsolbench.followers.native import FOLLOWERS, mean_mapping, place
+from zsolbench.followers.monotonicity import check_monotone
+from zsolbench.followers.native import FOLLOWERS, mapping_at, mean_mapping, place
 from zsolbench.scenarios.sources import Batch
 
 _AXES_TRIED = 32  # followers, up to which each one's own direction is tested
@@ -18,20 +18,14 @@ TIES = (
 )
 
 
-@kernel(VECTOR(FOLLOWERS, VECTOR, MATRIX, VECTOR, VECTOR))
-def mapping_at(followers: Any, x: Array, rows: Array, weights: Array, y: Array) -> Array:
-    g = np.empty(y.size)
-    mean_mapping(followers, x, y, rows, weights, g)
-    return g
-
-
 @kernel(FLOAT(FOLLOWERS, VECTOR, MATRIX, VECTOR, VECTOR, FLOAT))
 def natural_residual(
     followers: Any, x: Array, rows: Array, weights: Array, y: Array, step: float
 ) -> float:
     """|y - P(y - step G)|, which is zero just at the equilibrium."""
     place(followers, x, rows)
-    image = mapping_at(followers, x, rows, weights, y)
+    image = np.empty(y.size)
+    mean_mapping(followers, x, y, rows, weights, image)
     combine(image, y, -step, image)
     followers.project(followers.region, image)
     return distance(image, y)
