@@ -17,6 +17,7 @@ from zsolbench.problems.collections import affine_map
 from zsolbench.scenarios.sources import Batch
 
 SEEDS = st.integers(0, 10**6)
+_ONCE_WRONG = (809, 1441, 1737)  # a ray, a false proof of emptiness, and fixed variables
 NO_SCENARIO = Batch.of(np.empty((1, 0)))
 
 
@@ -37,7 +38,7 @@ def refusal(problem, batch=NO_SCENARIO):
 
 @pytest.mark.parametrize("as_kkt", [False, True], ids=["program", "KKT system"])
 def test_degenerate_programs_against_highs(as_kkt):
-    outcomes = {seed: programs.outcome(seed, as_kkt) for seed in range(135)}
+    outcomes = {seed: programs.outcome(seed, as_kkt) for seed in (*range(135), *_ONCE_WRONG)}
     assert {seed: text for seed, text in outcomes.items() if ":" in text} == {}
 
 

@@ -68,7 +68,8 @@ def _coefficients(
         y, up, down = origin.copy(), upper[j] - origin[j], origin[j] - lower[j]
         y[j] += min(up, _LONG_DIFFERENCE) if up >= down else -min(down, _LONG_DIFFERENCE)
         rise = mapping(y) - here
-        rows.append(np.flatnonzero(rise))
+        # A fixed variable has no column, so its row would spoil the symmetry of the rest.
+        rows.append(np.flatnonzero((rise != 0) & (lower < upper)))
         slopes.append(rise[rows[-1]] / (y[j] - origin[j]))
         count += rows[-1].size
         if count > _MAX_ENTRIES or not np.isfinite(rise).all():
