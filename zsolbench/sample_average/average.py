@@ -47,6 +47,10 @@ class SampleAverage:
         self.evaluations = 0
         self._recent: dict[bytes, Array] = {}
 
+    def on(self, batch: Batch) -> "SampleAverage":
+        """The same function on another batch."""
+        return SampleAverage(self._outputs, batch, self._points)
+
     def _part(self, us: Array) -> Array:
         found = self._outputs(np.ascontiguousarray(self._points(us)), self.batch)
         self.evaluations += len(us)
