@@ -134,9 +134,8 @@ def test_stationarity_at_kinks_and_on_boundaries(function, leader_set, x, measur
 def test_goldsteins_measure_of_a_tilted_norm_is_the_soft_threshold(tilt):
     tilt = np.array(tilt)
     truth, box = np.linalg.norm(np.maximum(np.abs(tilt) - 1, 0)), zb.Box(-np.ones(tilt.size), 1)
-    ones = np.ones(tilt.size)
     slopes = lambda z: (np.sign(z) + tilt)[None]  # noqa: E731
-    found = np.linalg.norm(shortest_gradient(slopes, box, 0 * tilt, 1e-4 * ones, ones, 100)[0])
+    found = np.linalg.norm(shortest_gradient(slopes, box, 0 * tilt, np.full(tilt.size, 1e-4), 100))
     assert truth - 1e-9 <= found <= truth + 0.2
 
 

@@ -34,6 +34,13 @@ class Outcome(NamedTuple):
     message: str
 
 
+class Verdict(NamedTuple):
+    """What the independent test found: a better point, or none."""
+
+    better: Array | None
+    failed_solves: int = 0  # beside the answer, where the test therefore could not look
+
+
 class NotApplicableError(ValueError):
     """The method cannot be used on this problem."""
 
@@ -66,6 +73,7 @@ class Search:
     model: Model
     x: Array
     streams: Streams
+    examine: Callable[..., Verdict]  # the test that decides whether an answer has converged
     budget: int | None = None
     sample_budget: int | None = None
     workers: int = 1

@@ -12,11 +12,13 @@ from zsolbench.methods.search import NotApplicableError, Search
 from zsolbench.problem import Problem
 from zsolbench.scenarios.streams import Seed, Streams
 from zsolbench.solving.evaluation import scope
+from zsolbench.solving.optimality import examine
 from zsolbench.solving.verification import leader_point, verified_model
 
 _POINTS_A_VARIABLE = 2000  # the budget of one search: ample, since a cut one spoils the bound
 _MINIMA_KEPT = 3  # from the first batch's restarts, as starts on the other batches
 _ALL_ROWS_UP_TO = 4  # times the batches' rows: about as costly, and no rare row is missed
+_DRAWS_PER_EVENT = 3  # an event that is expected three times is missed with probability 5%
 _LEVEL = 0.96  # a little above 95%, since the gaps are skewed
 _SEARCH_ERROR = 1e-9  # of a minimum, relative to the size of the objective
 
@@ -47,6 +49,14 @@ def certify(
     Let f_b be the average cost on batch b, of `samples` scenarios. Since E min f_b <= min E f_b,
     the gaps G_b = f_b(x) - min f_b have a mean of at least the true gap. `gap` is their average
     over the `batches`, and `high` an upper confidence limit on their mean.
+
+    Args:
+        problem: the model. Its known optimum, if it has one, is not used.
+        x: the decision, of shape (n,).
+        rng: a seed or a generator.
+        batches: how many independent batches are minimised; at least 2.
+        samples: the scenarios in each. A table or a small discrete distribution is used whole.
+        quasi_random: whether each batch is stratified, where the distribution allows it.
 
     Each f_b is minimised by `auto`. So this is a true bound only if the sampled problems are solved
     globally, as when the implicit function is convex. It is only approximate when a single-stage
@@ -80,7 +90,9 @@ def certify(
     for index in range(batches):
         batch = model.scenarios.batch(generator, samples, quasi_random)
         here = batch.weights @ Implicit(model).outputs(point[None], batch)[0]
-        searches = [Search(model, start, Streams(generator), budget=budget) for start in starts]
+        searches = [
+            Search(model, start, Streams(generator), examine, budget=budget) for start in starts
+        ]
         restarts = None if index == 0 else 0
         minima = [minimise_batch(search, batch, restarts, _MINIMA_KEPT) for search in searches]
         if index == 0:
@@ -96,7 +108,8 @@ def certify(
         "as when the implicit function is convex"
     )
     if not batch.exact:
-        note += f"; it cannot see events much rarer than 1 in {batches * samples}"
+        rarest = batches * samples // _DRAWS_PER_EVENT
+        note += f"; it may miss an event that is rarer than 1 in {rarest}"
     if not model.has_exact_followers:
         note += "; it is only approximate here, since the lower level is itself sampled"
     if model.constraint_count:

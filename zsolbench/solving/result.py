@@ -29,6 +29,7 @@ class Result:
         stationarity: the length of the shortest combination of the gradients near x, less what
             the constraints oppose. It is 0 at a minimum, even on a kink. NaN if not measured.
         gradients: the gradients that the search took, one a scenario; 0 if it saw values alone.
+        failed_solves: the follower solves of the search in which the lower level's solver gave up.
     """
 
     x: Array
@@ -51,6 +52,7 @@ class Result:
     violation: float = 0.0
     stationarity: float = np.nan
     gradients: int = 0
+    failed_solves: int = 0
 
     def _lines(self) -> dict[str, str]:
         work = f"{self.nit:,} iterations, {self.nfev:,} follower solves"

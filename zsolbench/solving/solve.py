@@ -23,6 +23,7 @@ from zsolbench.methods.registry import METHODS, MethodLike, find_method, method_
 from zsolbench.methods.search import Method, NotApplicableError, Outcome, Search, Status
 from zsolbench.problem import Problem
 from zsolbench.scenarios.streams import Seed, Streams
+from zsolbench.solving.optimality import examine
 from zsolbench.solving.result import Result
 from zsolbench.solving.scoring import Score, patience, score_answer
 from zsolbench.solving.verification import (
@@ -66,6 +67,7 @@ def _result(search: Search, name: str, outcome: Outcome, score: Score, seconds: 
         violation=score.violation if search.model.constraint_count else 0.0,
         stationarity=score.stationarity,
         gradients=work.gradients,
+        failed_solves=work.failed_solves,
     )
 
 
@@ -188,6 +190,8 @@ class _Run:
             status = Status.FAILED if outcome.success else outcome.status
             outcome = Outcome(False, status, f"{self.score.complaint}; {outcome.message}")
         notes = [_derivatives(search), *self.score.remarks, search.model.scenarios.note]
+        if failed := search.work.failed_solves:
+            notes.insert(0, f"the lower level's solver gave up in {failed:,} of the solves")
         outcome = outcome._replace(message="; ".join(filter(None, [outcome.message, *notes])))
         return _result(search, name, outcome, self.score, self.seconds or search.seconds)
 
@@ -275,7 +279,13 @@ def solve(
         if "leader_set" in model.refusals:  # its compiled projection may have given that start
             start = problem.leader_set.project(start)
         search = Search(
-            model, start, streams, **limits, on_progress=watcher, every_iteration=bool(callback)
+            model,
+            start,
+            streams,
+            examine,
+            **limits,
+            on_progress=watcher,
+            every_iteration=bool(callback),
         )
         search.settings = {"x0": start.tolist(), **settings}
         run = _Run(search, time_limit)

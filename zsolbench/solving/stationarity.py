@@ -51,9 +51,13 @@ class Hull:
         self.normals: list[Array] = []  # of the leader's set, as unit vectors
         self.constraints: list[Array] = []  # their gradients, as unit vectors
 
-    def add(self, jacobian: Array) -> None:
-        self.gradients.append(jacobian[0])
-        self.constraints += [row / np.linalg.norm(row) for row in jacobian[1:] if row.any()]
+    def add(self, jacobian: Array, by_angle: bool) -> None:
+        rows = [row / np.linalg.norm(row) for row in jacobian[1:] if row.any()]
+        if by_angle:
+            self.gradients += [*rows, jacobian[0] / (np.linalg.norm(jacobian[0]) or 1.0)]
+        else:
+            self.gradients.append(jacobian[0])
+            self.constraints += rows
 
     @property
     def scale(self) -> float:
@@ -106,21 +110,22 @@ def _shortest_with_normals(
 
 
 def shortest_gradient(
-    jacobian: Jacobian, leader_set: Set, x: Array, radii: Array, units: Array, most: int
-) -> tuple[Array, Hull]:
-    """The shortest vector from at most `most` gradients, and the set that they span.
+    jacobian: Jacobian, leader_set: Set, x: Array, radii: Array, most: int, by_angle: bool = False
+) -> Array:
+    """The shortest vector from up to `most` gradients in a ball; NaN if the first is undefined.
 
-    The ball has these `radii`, and gradients are taken with respect to x / `units`. The vector is
-    NaN if the first gradient is undefined.
+    With `by_angle`, the gradients of the cost and of the constraints are taken with respect to
+    x / `radii`, and all get unit length. Minus the vector then descends along each of them at the
+    best common angle, however much steeper one is than another.
 
     >>> from zsolbench import Box
     >>> slope_of_abs, one = lambda z: np.sign(z)[None], np.ones(1)
     >>> for x in (0.0, 0.5):
-    ...     print(shortest_gradient(slope_of_abs, Box(-1, 1), x * one, one / 9, one, 9)[0].round(9))
+    ...     print(shortest_gradient(slope_of_abs, Box(-1, 1), x * one, one / 9, 9).round(9))
     [0.]
     [1.]
     """
-    rng = np.random.default_rng(0)
+    rng, units = np.random.default_rng(0), radii if by_angle else np.ones(x.size)
     hull, vector, step = Hull(), np.full(x.size, np.nan), np.zeros(x.size)
     for _ in range(most):
         jitter = _JITTER * _to_edge(radii * rng.standard_normal(x.size), radii)
@@ -129,18 +134,18 @@ def shortest_gradient(
             found = jacobian(leader_set.project(x - jitter))
         if not np.isfinite(found).all():
             break
-        hull.add(found * units)
+        hull.add(found * units, by_angle)
         before = np.linalg.norm(vector)
         vector = _shortest_with_normals(hull, leader_set, x, radii, units)
         length = np.linalg.norm(vector)
         if length <= _NEGLIGIBLE * hull.scale:
-            return 0 * x, hull
+            return 0 * x
         change = np.linalg.norm(hull.gradients[-1] - hull.gradients[0])
         is_smooth = len(hull.gradients) > 1 and change <= (1 - _SETTLED) * length
         if is_smooth or length >= (1 - _NEGLIGIBLE) * before:
             break
         step = _to_edge(-units * vector, radii)
-    return vector, hull
+    return vector
 
 
 def by_differences(
@@ -191,5 +196,5 @@ def stationarity(
     if has_adjoints:
         jacobian = by_adjoints(implicit, batch, outputs)
     most = min(wanted, affordable)
-    vector, _ = shortest_gradient(jacobian, leader_set, x, RADIUS * lengths, np.ones(x.size), most)
+    vector = shortest_gradient(jacobian, leader_set, x, RADIUS * lengths, most)
     return float(np.linalg.norm(vector))
