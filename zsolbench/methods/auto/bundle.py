@@ -1,97 +1,103 @@
-"""A bundle method, for where several kinks meet and quasi-Newton steps stall.
+"""A proximal bundle method (Kiwiel, 1985), for where steep kinks meet and BFGS stalls.
 
-It keeps the tangent planes of many nearby points, and minimises their maximum near the best one.
-When that promises nothing, some mix of nearby gradients is about zero: the point is stationary in
-Clarke's sense. See Kiwiel (1985); the planes of a nonconvex cost are moved down as there.
+It keeps the tangent planes of many nearby points, with gradients g_i that lie e_i below the best
+value at u, and tries the step that minimises their maximum:
+
+    d = argmin { max_i (g_i'd - e_i) + |d|^2 / (2 t) : u + d in X }.
+
+When that promises nothing, some mix of nearby gradients is about zero. The planes of a nonconvex
+cost are moved down by taking |e_i|.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
-from numpy.random import Generator
 
 from zsolbench.compiling.jit import NOTHING, Array
-from zsolbench.methods.auto import constants as tuned
-from zsolbench.methods.auto.descent import Candidate, Descent
-from zsolbench.methods.auto.domain import BoxDomain
-from zsolbench.sets.polyhedra import polyhedron_work, project_onto_polyhedron
+from zsolbench.methods.auto.objective import FIRST_PROBE, Objective, Point
+from zsolbench.sample_average.noise import ROUNDING
+from zsolbench.sample_average.region import Region, nearest_in
+
+_BUNDLE_UP_TO = 50  # variables; it needs about n gradients for each step that it takes
+_FIRST_REACH, _MAX_REACH = 0.02, 0.25  # of a width
+_PLANES_PER_VARIABLE = 3  # n + 1 planes can meet at a minimum
 
 
 def _model_step(
-    domain: BoxDomain, u: Array, gradients: Array, drops: Array, reach: float, aim: float
-) -> tuple[Array, float]:
-    """A step d, and the fall -t that the planes promise for it, t = max(gradients d - drops).
+    region: Region, u: Array, gradients: Array, drops: Array, reach: float, aim: float, least: float
+) -> tuple[Array, float, float]:
+    """A step d, the fall -m that the planes promise for it, and the aim that gave a fair share.
 
-    (d / reach, t / aim) is the nearest point to (0, -1) that lies above the planes and in the set.
+    (d / reach, m / aim) is the nearest point to (0, -1) that lies above the planes and in the set.
     """
-    axes = np.eye(u.size)
-    faces = np.concatenate([domain.A, axes, -axes])
-    room = np.concatenate([domain.b - domain.A @ u, domain.upper - u, u - domain.lower]) / reach
-    near = room < 1
-    rows = np.block(
-        [
-            [gradients * (reach / aim), -np.ones((len(drops), 1))],
-            [faces[near], np.zeros((near.sum(), 1))],
-        ]
-    )
-    limits = np.concatenate([drops / aim, np.maximum(room[near], 0)])
-    z = np.append(np.zeros(u.size), -1.0)
-    project_onto_polyhedron(z, rows, limits, NOTHING, NOTHING, polyhedron_work(z.size))
-    return domain.nearest(u + reach * z[:-1]) - u, max(-z[-1], 0.0) * aim
+    faces, slack = region.faces(u)
+    faces, slack = faces[slack < reach], slack[slack < reach] / reach
+    for _ in range(30):
+        planes = np.column_stack([gradients * (reach / aim), -np.ones(len(drops))])
+        rows = np.vstack([planes, np.column_stack([faces, 0 * slack])])
+        z = nearest_in(np.append(0 * u, -1.0), rows, np.append(drops / aim, slack))
+        step, share = (0 * u, 0.0) if z is None else (reach * z[:-1], max(-z[-1], 0.0))
+        fall = share * aim
+        if 0.1 < share < 0.9 or aim < least:
+            break
+        aim *= np.clip(np.sqrt(2 * share), 0.1, 1) if share < 0.5 else 3
+    return region.project(u + step) - u, fall, aim
 
 
 def _plane_beside(
-    descent: Descent, u: Array, value: float, surprise: float, gradients: Array, rng: Generator
+    objective: Objective, u: Array, surprise: float, gradients: Array, noise: float
 ) -> tuple[Array, float, Array]:
     """A point, its value and its gradient. Steps end on known kinks, which differences must clear.
 
     The unknown kink that made the value a `surprise` is about surprise / slope away.
     """
-    objective, radius = descent.objective, tuned.USUAL_RADIUS
+    radius = FIRST_PROBE**2
     if len(gradients) and not objective.by_adjoint:
-        steepest = np.abs(gradients).max(axis=0)
-        distance = min(surprise / (np.linalg.norm(steepest) + tuned.TINY), tuned.FIRST_RADIUS)
-        radius = descent.radius(value, tuned.KINK_SHARE * surprise, steepest)
-        move = tuned.BUNDLE_SHARE * max(distance, radius) * rng.standard_normal(u.size)
-        if (height := objective(beside := objective.domain.nearest(u + move))) < np.inf:
-            u, value = beside, height
-    return u, value, descent.slopes(u, radius).gradient
+        slope = np.linalg.norm(np.abs(gradients).max(axis=0)) or np.inf
+        radius = np.clip(
+            max(surprise / 1e4, 1e3 * noise) / slope, 1e-12, max(radius, noise / slope)
+        )
+        distance = np.clip(surprise / slope, radius, FIRST_PROBE) / 10
+        beside = objective.region.project(u + distance * objective.rng.standard_normal(u.size))
+        u = beside if objective(beside) < np.inf else u
+    return u, objective(u), objective.gradient(u, float(radius))
 
 
-def bundle_search(descent: Descent, best: Candidate, tolerance: float, rng: Generator) -> bool:
-    """Improve the candidate in place, and say whether it ended at a stationary point."""
-    objective, domain, dim = descent.objective, descent.objective.domain, best.u.size
-    reach, aim, misses = tuned.BUNDLE_REACH, 0.0, 0
-    points, values, gradients = np.empty((0, dim)), NOTHING, np.empty((0, dim))
-    step = domain.nearest(best.u + tuned.FIRST_RADIUS * rng.standard_normal(dim)) - best.u
-    fall, most = 0.0, tuned.BUNDLE_PLANES + tuned.BUNDLE_PLANES_A_VARIABLE * dim
-    idle, mark = 0, best.value
-    for _ in range(tuned.ITERATIONS + tuned.ITERATIONS_A_VARIABLE * dim):
+def bundle_search(objective: Objective, start: Point) -> Iterator[Point]:
+    """The best point after each step. The last is settled if it is stationary."""
+    region, size, best = objective.region, start.u.size, replace(start, is_settled=False)
+    if size > _BUNDLE_UP_TO or objective.has_constraints or objective.options.without == "bundle":
+        return
+    noise = max(best.resolution.noise, ROUNDING * abs(best.value))
+    least = max(objective.options.tolerance * best.resolution.scale(best.value) / 10, noise)
+    points, values, gradients = np.empty((0, size)), NOTHING, np.empty((0, size))
+    step = region.project(best.u + FIRST_PROBE * objective.rng.standard_normal(size)) - best.u
+    reach, aim, fall, most = _FIRST_REACH, 0.0, 0.0, _PLANES_PER_VARIABLE * (size + 2)
+    misses, idle, mark = 0, 0, best.value
+    while idle <= most:
         u = best.u + step
         gain = best.value - (value := objective(u))
-        if value == np.inf:
-            return True  # an edge is the descent's business
-        if gain < tuned.NEARLY_LINEAR * fall or not values.size:
-            place, height, gradient = _plane_beside(descent, u, value, fall - gain, gradients, rng)
+        if value == np.inf:  # a hidden constraint is the descent's business
+            return
+        if gain < 0.85 * fall or not values.size:
+            place, height, gradient = _plane_beside(objective, u, fall - gain, gradients, noise)
             points, values = np.vstack([points[-most:], place]), np.append(values[-most:], height)
             gradients = np.vstack([gradients[-most:], gradient])
-            aim = aim or reach * float(np.linalg.norm(gradient)) or tolerance + tuned.TINY
+            aim = aim or reach * float(np.linalg.norm(gradient)) or 1.0
         if gain > 0:
-            best.u, best.value = u, value
-            descent.on_iteration(best)
-        if gain > tuned.AGREEMENT * fall:
-            reach, misses = min(2 * reach, tuned.FIRST_MOVE), 0
+            best = replace(best, u=u, value=value, hessian=None)
+        yield best
+        if gain > fall / 2:
+            reach, misses = min(2 * reach, _MAX_REACH), 0
         drops = np.abs(best.value - values - ((best.u - points) * gradients).sum(axis=1))
-        if gain < tuned.BUNDLE_SHARE * fall:
+        if gain < fall / 10:
             misses += 1
-            if misses > dim + 1 or gradients[-1] @ step - drops[-1] < -tuned.AGREEMENT * fall:
+            if misses > size + 1 or gradients[-1] @ step - drops[-1] < -fall / 2:
                 reach, misses = reach / 2, 0  # the new plane does not rule the step out
-        for _ in range(tuned.MOST_TRIALS):
-            step, fall = _model_step(domain, best.u, gradients, drops, reach, aim)
-            share = fall / aim
-            if tuned.BUNDLE_SHARE < share < 1 - tuned.BUNDLE_SHARE or aim < tolerance:
-                break
-            aim *= np.clip(np.sqrt(2 * share), tuned.BUNDLE_SHARE, 1) if share < 0.5 else 3
+        step, fall, aim = _model_step(region, best.u, gradients, drops, reach, aim, least)
         objective.implicit.work.upper_projections += 1
-        idle, mark = (0, best.value) if best.value < mark - tolerance else (idle + 1, mark)
-        if fall <= tolerance or idle > most:
-            return True
-    return False
+        idle, mark = (0, best.value) if best.value < mark - least else (idle + 1, mark)
+        if fall <= least:
+            break
+    yield replace(best, is_settled=True)

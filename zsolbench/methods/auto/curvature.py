@@ -1,7 +1,9 @@
-"""Quadratic models from wide stencils.
+"""Curvature from second differences, on stencils whose width adapts to what they show.
 
 Followers who switch on and off put kinks and jumps into each scenario's cost, and these make up
-part of the expectation's curvature. Only a stencil that spans several of them can measure it.
+part of the expectation's curvature. To measure it on N scenarios, a stencil must span several of
+them. So along each move, the mean slope should change by about N^(-1/3) of the slope's spread over
+the scenarios, and in any case by far more than the noise.
 """
 
 from typing import NamedTuple
@@ -9,91 +11,113 @@ from typing import NamedTuple
 import numpy as np
 
 from zsolbench.compiling.jit import Array
-from zsolbench.methods.auto import constants as tuned
-from zsolbench.methods.auto.average import SampleAverage
-from zsolbench.methods.auto.metrics import DenseMetric
+from zsolbench.methods.auto.hessians import Dense, InverseHessian, diagonal
+from zsolbench.methods.auto.objective import FIRST_PROBE, Objective
+from zsolbench.sample_average.differences import differences, gradient_from, projected_stencil
+from zsolbench.sample_average.noise import ROUNDING
+
+PAIRS_UP_TO = 20  # variables; beyond it the cross terms cost more than they give
+_FIRST_MOVE = 0.25  # of a width: far enough to learn the scale, and not across the set
+WIDE_PROBE = 0.05  # of the size of x
+SIGNAL = 100  # times the noise: the least second difference that is believed
+_RESCALINGS = 5  # of a first stencil, each by up to a factor of 100
+_TRIES = 3  # of a model's stencil, each with up to 8 times the last width
+_LEAST_EIGENVALUE = 0.05  # of a measured Hessian with a unit diagonal
 
 
-class Lines(NamedTuple):
-    """Parabolas through a point: along `moves[k]`, in each scenario (a column)."""
+def guess_from_values(objective: Objective, u: Array, noise: float) -> tuple[InverseHessian, Array]:
+    """A diagonal Hessian and a gradient at u, whatever the units of the variables are.
 
-    moves: Array
-    slopes: Array
-    bends: Array
-
-
-def parabolas(objective: SampleAverage, u: Array, middle: Array, moves: Array) -> Lines:
-    """Probe both ways along each move, or twice one way where the set allows no more."""
-    nearest = objective.domain.nearest
-    ahead = np.array([nearest(u + move) for move in moves]) - u
-    behind = np.array([nearest(u - move) for move in moves]) - u
-    fits = np.abs(ahead + behind).max(axis=1) <= tuned.FLAT * np.abs(moves).max(axis=1)
-    is_longer = (ahead**2).sum(axis=1) >= (behind**2).sum(axis=1)
-    moves = np.where(is_longer[:, None], ahead, behind)
-    share = np.where(fits, -1.0, 0.5)[:, None]
-    rises = objective.by_scenario(u + np.concatenate([moves, share * moves])) - middle
-    far, near = np.split(rises, 2)
-    bends = 2 * (far - near / share) / (1 - share)
-    return Lines(moves, far - bends / 2, bends)
-
-
-def stencil_moves(axes: Array, with_pairs: bool = True) -> Array:
-    """The rows of `axes`, then a diagonal between each two."""
-    first, second = np.triu_indices(len(axes) if with_pairs else 0, 1)
-    signs = np.where((first + second) % 2, 1.0, -1.0)[:, None]
-    return np.concatenate([axes, (axes[first] + signs * axes[second]) / np.sqrt(2)])
-
-
-def fitted_hessian(moves: Array, bends: Array, prior: float) -> Array:
-    """The H nearest to `prior` times the identity with d'H d = bend for each move d."""
-    lengths = (moves**2).sum(axis=1) + tuned.TINY
-    units = moves / np.sqrt(lengths)[:, None]
-    kernel = (units @ units.T) ** 2 + tuned.MODEL_PRIOR * np.eye(len(moves))
-    shares = np.linalg.solve(kernel, bends / lengths - prior)
-    return prior * np.eye(moves.shape[1]) + units.T * shares @ units
-
-
-class Curvature(NamedTuple):
-    metric: DenseMetric
-    has_kink: bool  # one that many scenarios share, so that the expectation has it too
-
-
-def scenario_slopes(objective: SampleAverage, u: Array, middle: Array) -> Array:
-    """Each scenario's gradient, one a row."""
-    base, up, down = objective.domain.stencil(u, tuned.NEWTON_RADIUS)
-    if base is not u:
-        middle = objective.by_scenario(base[None])[0]
-    ahead = np.where(up >= down, up, -down)
-    return (objective.by_scenario(base + np.diag(ahead)) - middle).T / ahead
-
-
-def measure_curvature(
-    objective: SampleAverage, u: Array, metric: DenseMetric
-) -> tuple[Curvature | None, Array]:
-    """A better metric, unless the stencil met undefined points, and each scenario's gradient.
-
-    Along each axis of the old metric, the stencil is so wide that the mean slope changes by a set
-    share of the slope's spread over the scenarios.
+    The stencil widens along an axis whose curvature is lost in the noise, and narrows along one
+    where it dwarfs the cost itself (after Gill, Murray, Saunders and Wright, 1983).
     """
-    weights, middle = objective.sample.batch.weights, objective.by_scenario(u[None])[0]
-    gradients = scenario_slopes(objective, u, middle)
-    turn, sizes, _ = np.linalg.svd(metric.root)
-    root = turn * sizes @ turn.T  # the symmetric root, whose axes are nearest to the set's
-    slopes = gradients @ root
-    spreads = np.sqrt(weights @ (slopes - weights @ slopes) ** 2)
-    if not np.isfinite(spreads).all() or not sizes[-1] > tuned.ROUNDING * sizes[0]:
-        return None, slopes
-    reach = np.abs(root).max(axis=0)
-    spread = np.sqrt(np.mean(spreads**2))
-    radii = np.clip(tuned.MODEL_WIDTH * spread * reach, *tuned.MODEL_RADII) / reach
-    axes = root.T * radii[:, None]
-    wide = parabolas(objective, u, middle, stencil_moves(axes))
-    narrow = parabolas(objective, u, middle, axes / tuned.NARROWING)
-    bends, narrow_bends = wide.bends @ weights, tuned.NARROWING**2 * narrow.bends @ weights
-    if not np.isfinite(bends.sum() + narrow_bends.sum()):
-        return None, slopes
-    has_kink = narrow_bends.sum() > tuned.KINK_RATIO * np.abs(bends[: u.size]).sum()
-    hessian = fitted_hessian(np.linalg.solve(root, wide.moves.T).T, bends, prior=1.0)
-    curvatures, turn = np.linalg.eigh(hessian)
-    curvatures = np.maximum(np.abs(curvatures), 1 / tuned.MODEL_CHANGE)
-    return Curvature(DenseMetric(root @ turn / np.sqrt(curvatures)), bool(has_kink)), slopes
+    region, value, reach = objective.region, objective(u), np.maximum(np.abs(u), 1)
+    lengths, pending = FIRST_PROBE * reach, np.arange(u.size)
+    moves, (slopes, bends) = np.diag(lengths), np.zeros((2, u.size))
+    for _ in range(_RESCALINGS):
+        stencil = projected_stencil(region.project, u, np.diag(lengths)[pending])
+        found = differences(objective.many, stencil, np.array(value), central=True)
+        moves[pending], slopes[pending], bends[pending] = stencil.moves, *found
+        fall = np.abs(slopes) - np.abs(bends) / 2
+        least = SIGNAL * np.maximum(noise, ROUNDING * np.maximum(abs(value), np.abs(slopes)))
+        is_held = np.abs(moves).max(axis=1) < lengths / 10
+        is_narrow = (np.abs(bends) < least) & ~is_held & (lengths >= FIRST_PROBE * reach)
+        is_wide = np.abs(bends) > np.maximum(np.maximum(abs(value), fall), SIGNAL * least)
+        is_wide |= np.isnan(bends) & (slopes == 0)
+        factors = np.where(is_wide, 1e-2, np.where(is_narrow, 10 if noise else 1e2, 1))
+        lengths, pending = lengths * factors, np.flatnonzero(factors != 1)
+        if not pending.size:
+            break
+    lengths = np.where(moves.any(axis=1), np.linalg.norm(moves, axis=1), lengths)
+    longest = np.maximum(_FIRST_MOVE * reach, lengths)
+    curvatures = np.fmax(np.abs(bends) / lengths**2, np.abs(slopes) / lengths / longest)
+    usual = np.median(curvatures[curvatures > 0]) if curvatures.any() else abs(value) or 1.0
+    return diagonal(np.where(curvatures > 0, curvatures, usual)), gradient_from(moves, slopes)
+
+
+def guess_from_gradient(gradient: Array) -> InverseHessian:
+    """The same multiple of the identity along all axes, for variables of about unit size."""
+    return diagonal(np.full(gradient.size, (np.abs(gradient).max() or 1.0) / _FIRST_MOVE))
+
+
+class Model(NamedTuple):
+    """A quadratic model around `base`, and the stencil that would suit the next one."""
+
+    base: Array
+    gradient: Array
+    hessian: Dense
+    stencil: Array  # one move a column
+
+
+def model_points(size: int) -> int:
+    """About how many values a quadratic model takes, with that many variables."""
+    return 3 * size + 1 + (size * (size - 1) // 2 if size <= PAIRS_UP_TO else 0)
+
+
+def wide_stencil(objective: Objective, u: Array, hessian: Dense, spread: float) -> Array:
+    """A first stencil along the variables, since a descent among kinks may leave a poor Hessian.
+
+    `spread` is the sampling gap of a single scenario.
+    """
+    region, share = objective.region, len(objective.average.weights) ** (-1 / 3)
+    lengths = share * np.sqrt(2 * spread / u.size) / np.linalg.norm(hessian.inverse_root, axis=0)
+    sizes = np.abs(u - region.coordinates(0 * region.points(u)))
+    return np.diag(np.clip(lengths, WIDE_PROBE * np.clip(sizes, FIRST_PROBE**2, 1), _FIRST_MOVE))
+
+
+def quadratic_model(
+    objective: Objective, u: Array, stencil: Array, mix: Array, noise: float, is_quick: bool = False
+) -> Model | None:
+    """Fit mix . outputs on a stencil that is adapted on the way; None if a probe is undefined.
+
+    With `is_quick`, it takes the stencil as it is and leaves out the cross terms.
+    """
+    average, weights = objective.average, objective.average.weights
+    for _ in range(1 if is_quick else _TRIES):
+        wide = objective.region.stencil(u, np.sqrt(2) * stencil)  # the sum of two moves must fit
+        base, moves = wide.base, wide.moves / np.sqrt(2)
+        here = average.at(base)
+        found = differences(average.by_scenario, wide._replace(moves=moves), here, central=True)
+        slopes, bends = found.slopes @ mix, found.second_differences @ mix @ weights
+        if np.isnan(bends).any():
+            return None
+        spreads = np.sqrt((slopes - (slopes @ weights)[:, None]) ** 2 @ weights)
+        slopes, wanted = slopes @ weights, len(weights) ** (-1 / 3) * spreads
+        visible = np.maximum(np.abs(bends), noise)
+        factors = np.maximum(wanted / visible, np.sqrt(SIGNAL * noise / visible)).clip(1 / 8, 8)
+        stencil = moves.T * factors
+        if np.abs(np.log(np.median(factors))) < 1:
+            break
+    # A move that shows far less curvature than was wanted has missed its kinks.
+    scale, matrix = np.sqrt(np.maximum(visible, wanted / 4)), np.eye(u.size)
+    if not is_quick and 1 < u.size <= PAIRS_UP_TO:
+        i, j = np.triu_indices(u.size, 1)
+        rises, singles = (
+            average.means(base + moves[i] + moves[j]) - weights @ here,
+            slopes + bends / 2,
+        )
+        cross = np.nan_to_num(rises @ mix - singles[i] - singles[j])
+        matrix[i, j] = matrix[j, i] = cross / (scale[i] * scale[j])
+    values, turn = np.linalg.eigh(matrix)
+    root = moves.T / scale @ turn / np.sqrt(np.maximum(np.abs(values), _LEAST_EIGENVALUE))
+    return Model(base, np.linalg.solve(moves, slopes), Dense(root), stencil)

@@ -1,195 +1,224 @@
-"""Local search: quasi-Newton steps on slopes, with values as the judge.
+"""Local search on one batch: BFGS with an inexact line search.
 
-BFGS with an inexact line search also converges at kinks (Lewis and Overton, 2013), provided the
-gradients are those of one side. So the radius of differences follows the distance to the nearest
-kink, which is about the last decrease over the slope.
+    d = argmin { g'd + d'H^-1 d / 2 : u + d in X },   u <- u + t d,   H <- BFGS(H).
+
+It also converges at kinks (Lewis and Overton, 2013). It ends when its gains fall below the noise in
+the values, the tolerance, or the change that one scenario could cause. The noise is measured when
+the values contradict the gradient, and again before the search ends.
 """
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from zsolbench.compiling.failures import LEADER_DIVERGED, ModelError
 from zsolbench.compiling.jit import Array
-from zsolbench.methods.auto import constants as tuned
-from zsolbench.methods.auto.average import SampleAverage, Slopes
-from zsolbench.methods.auto.edges import Edges
-from zsolbench.methods.auto.metrics import DenseMetric, LimitedMetric, Metric, first_metric
+from zsolbench.methods.auto import curvature
+from zsolbench.methods.auto.cuts import cut_at
+from zsolbench.methods.auto.hessians import Dense, InverseHessian
+from zsolbench.methods.auto.line_search import Move, line_search
+from zsolbench.methods.auto.objective import LEAST_NOISE, Objective, Point, Slopes
+from zsolbench.sample_average.noise import ROUNDING
+from zsolbench.sample_average.scaling import DIVERGED
+
+POLISH = 1e-3  # times the tolerance, since the last gain understates the gap
+_LIMITED_POLISH = 10.0  # limited memory has a long tail of tiny gains
+_TRAILING = 1e-3  # a search that gains less than this share of its lag is given up
+_PATIENCE, _MAX_PATIENCE = 3, 12  # idle iterations at a kink; it grows with the variables
+_ITERATIONS_PER_VARIABLE = 12  # after which the bundle method gets its turn
+_CONTRADICTED = 1e-3  # of the promised gain; a step that gains less may have met noise
+_NEW_SCALE = 1e-8  # a cost that has shrunk so much has other rounding errors
 
 
-@dataclass
-class Candidate:
-    """A point, its value on the current batch, and what the search has learnt there."""
-
-    u: Array
-    value: float
-    metric: Metric | None = None
-    converged: bool = False
-    at_kink: bool = False  # the descent ended, though the gradient had not faded
-    is_flat: bool = False  # some variable has no effect here
-    sampling_gap: float = 0.0  # about how far the batch's minimiser is above the true minimum
-    multipliers: Array | None = None
-    stiffness: float = tuned.FIRST_STIFFNESS
-    is_stuck_outside: bool = False  # at a least violation of the constraints, which is not zero
-
-
-Tolerance = Callable[[Candidate], float]
-
-
-class Ingredients(NamedTuple):
-    central_differences: bool = True
-    shrinking_radius: bool = True
-    secant_steps: bool = True
-
-
-class Trial(NamedTuple):
-    value: float
-    move: Array
-    length: float  # in first steps; 0 if the first was too long
-
-
-def _lower(one: Trial, other: Trial) -> Trial:
-    return other if other.value < one.value else one
-
-
-class Descent:
-    """Improves a candidate in place, so that nothing is lost when the budget ends.
-
-    With `to_noise`, it also ends once its gains are well below the batch's sampling error.
-    """
+class _Descent:
+    """The state of one search. Its current point u need not be the best."""
 
     def __init__(
-        self,
-        objective: SampleAverage,
-        ingredients: Ingredients,
-        on_iteration: Callable[[Candidate], None],
-        to_noise: bool = False,
+        self, objective: Objective, start: Point, record: float, goal: float | None
     ) -> None:
-        self.objective, self.ingredients, self.on_iteration = objective, ingredients, on_iteration
-        self.to_noise, self.edges = to_noise, Edges(objective)
-        self.roughness: float | None = None
-        self.steepest = 0.0
+        self.objective, self.record, self.goal = objective, record, goal
+        self.u, self.value = start.u, objective(start.u)
+        self.best = replace(start, value=self.value, is_settled=False, jumps=None)
+        polish = POLISH if objective.region.is_dense else _LIMITED_POLISH
+        self.tolerance = polish * objective.options.tolerance
+        self.has_measured, self.measured_at = False, self.value
+        self.cuts: Array | None = None
+        self.gain = self._rounded = 0.0
+        self._begin(start.hessian)
 
-    def slopes(self, u: Array, radius: float, central: bool = False) -> Slopes:
-        if not self.ingredients.shrinking_radius:
-            radius = tuned.FIRST_RADIUS
-        central = central and self.ingredients.central_differences
-        slopes = self.objective.slopes(u, radius, central)
-        self.steepest = max(self.steepest, float(np.abs(slopes.gradient).sum()))
-        return slopes
+    @property
+    def noise(self) -> float:
+        rounding = ROUNDING * max(abs(self.value), self._rounded)
+        return max(self.best.resolution.noise, rounding, LEAST_NOISE)
 
-    def radius(self, value: float, decrease: float, gradient: Array) -> float:
-        noise = max(self.roughness or 0.0, tuned.ROUNDING * abs(value))
-        slope = math.sqrt(gradient @ gradient) + tuned.TINY
-        balanced = math.sqrt(noise / (self.steepest + tuned.TINY))
-        largest = min(max(tuned.USUAL_RADIUS, balanced), tuned.FIRST_RADIUS)
-        wanted = max(tuned.KINK_SHARE * decrease, tuned.NOISE_MARGIN * noise) / slope
-        return max(min(wanted, largest), tuned.LEAST_RADIUS)
+    @property
+    def enough(self) -> float:
+        """The least gain that is worth an iteration."""
+        best = self.best
+        one_scenario = best.sampling_gap * self.objective.one_scenario
+        wanted = max(self.tolerance * best.resolution.scale(best.value), one_scenario)
+        lag = best.value - self.record
+        return max(wanted if self.goal is None else self.goal, self.noise, _TRAILING * lag)
 
-    def _step(self, u: Array, gradient: Array, metric: Metric) -> Array:
-        if isinstance(metric, DenseMetric) and self.edges.is_near:
-            return self.edges.step(u, gradient, metric.root)
-        return metric.step(self.objective.domain, u, gradient)
+    @property
+    def is_trailing(self) -> bool:
+        return self.best.value > self.record + self.enough
 
-    def _line_search(
-        self, u: Array, value: float, gradient: Array, metric: Metric, step: Array, shortest: float
-    ) -> Trial:
-        """A move that meets Goldstein's conditions. Along a convex line, they imply Wolfe's."""
-        best = trial = Trial(self.objective(u + step), step, 1.0)
-        near, near_value, reach = 0 * step, value, 1.0
-        while trial.value - value < tuned.NEARLY_LINEAR * (gradient @ step):
-            best, near, near_value, reach = trial, step, trial.value, tuned.EXTENSION * reach
-            step = self._step(u, reach * gradient, metric)
-            if not gradient @ step < tuned.BLOCKED * (gradient @ near):
-                return best
-            trial = Trial(self.objective(u + step), step, reach)
-        if reach > 1 and trial.value < value + tuned.SUFFICIENT_FALL * (gradient @ step):
-            return _lower(best, trial)
-        for _ in range(tuned.MOST_TRIALS):
-            slope = gradient @ trial.move
-            if trial.value < value + tuned.SUFFICIENT_FALL * slope:
-                best = _lower(best, trial)
-                if trial.value - value >= tuned.NEARLY_LINEAR * slope:
-                    return best
-                near, near_value = trial.move, trial.value
-            else:
-                step, far_value = trial.move, trial.value
-            if np.abs(step - near).max() < shortest:
-                break
-            share = 0.5
-            if not near.any() and far_value < np.inf:
-                fall = float(gradient @ step)
-                share = -fall / (2 * (far_value - near_value - fall) + tuned.TINY)
-                share = min(max(share, tuned.BACKTRACK[0]), tuned.BACKTRACK[1])
-            move = near + share * (step - near)
-            trial = Trial(self.objective(u + move), move, 0.0)
-        if far_value == np.inf:
-            self.edges.met(u + step)
-        return best if best.value < value else trial
+    def _differentiate(self) -> None:
+        objective, noise = self.objective, self.best.resolution.noise
+        is_noisy = self.gain < curvature.SIGNAL * self.u.size * noise
+        error = max(self.noise, 1e5 * ROUNDING * self.gain)  # terms that cancel hide their rounding
+        mix = objective.mix(self.u)
+        self.slopes = objective.slopes(self.u, self.hessian, error, mix, is_noisy, self.cuts)
+        # What the rounding of x itself does to the cost.
+        self._rounded = np.abs(self.slopes.gradient) @ objective.region.magnitudes(self.u)
 
-    def run(self, best: Candidate, tolerance: Tolerance, limit: int | None = None) -> None:
-        """Descend until an iteration gains less than `tolerance`, or several do at a kink."""
-        objective, secants = self.objective, self.ingredients.secant_steps
-        u, value = best.u, best.value
-        radius = tuned.FIRST_RADIUS if best.metric is None else tuned.USUAL_RADIUS
-        best.converged = False
-        slopes = self.slopes(u, radius, central=best.metric is None or u.size == 1)
-        metric = best.metric or first_metric(slopes, secants)
-        is_limited = isinstance(metric, LimitedMetric)
-        stalls, idle, rough, in_noise = 0, 0, 0, 0
-        jump = 0.0  # the largest change of the gradient while the value stood still
-        self.edges.forget_beyond(u)
-        for _ in range(limit or tuned.ITERATIONS + tuned.ITERATIONS_A_VARIABLE * u.size):
-            gradient = slopes.gradient
-            step = self._step(u, gradient, metric)
-            objective.implicit.work.upper_projections += 1
-            best.is_flat = not gradient.all()
-            best.sampling_gap = metric.gain(slopes.error * (step != 0))
-            if -(gradient @ step) <= tuned.NEGLIGIBLE * tolerance(best):
-                if radius < tuned.FIRST_RADIUS or objective.by_adjoint:
-                    break
-                radius = tuned.USUAL_RADIUS  # a wide stencil can straddle a kink
-                slopes = self.slopes(u, radius, central=u.size == 1)
-                continue
-            was_near_edge = self.edges.is_near
-            shortest = tuned.SHORTEST_STEP * min(radius, tuned.USUAL_RADIUS)
-            found, move, length = self._line_search(u, value, gradient, metric, step, shortest)
-            if found == np.inf:
-                found, move = value, 0 * move
-            if found >= value:
-                stalls += 1
-                if self.roughness is None:
-                    towards = objective.domain.nearest(u + step / np.abs(step).max())
-                    self.roughness = objective.roughness(u, towards)
-            patience = tuned.KINK_PATIENCE + min(u.size, tuned.PATIENT_UP_TO) // 2
-            rough = patience if length < 1 else max(rough - 1, 0)
-            gain = best.value - found
-            is_idle = gain <= tolerance(best) and was_near_edge == self.edges.is_near
-            idle = idle + 1 if is_idle else 0
-            is_noise = self.to_noise and gain < tuned.NOISE_SHARE * best.sampling_gap
-            in_noise = in_noise + 1 if is_noise else 0
-            radius = self.radius(found, value - found, gradient)
-            u, value = u + move, found  # even uphill: that leaves a kink, and shows its other side
-            if value < best.value:
-                best.u, best.value = u, value
-            best.metric = metric
-            self.on_iteration(best)
-            if idle > max(rough, tuned.LIMITED_PATIENCE if is_limited else 0):
-                break
-            if in_noise > (1 if rough else 0):
-                break
-            slopes = self.slopes(u, radius, central=stalls > 0 or u.size == 1)
-            jump = max(jump, np.abs(slopes.gradient - gradient).max()) if idle else 0.0
-            if secants:
-                if length > 1 and slopes.gradient @ move < 0:
-                    metric = metric.stretched(length)
-                metric = metric.updated(move, slopes.gradient - gradient)
-        else:
+    def _begin(self, hessian: InverseHessian | None) -> None:
+        """Without a Hessian, the units come from the set where it has them, or else from values."""
+        objective, region = self.objective, self.objective.region
+        has_units = not region.is_dense or (region.upper - region.lower < 2).all()
+        self.is_fresh = self.has_restarted = hessian is None
+        if hessian is None and not (objective.by_adjoint and has_units):
+            noise = self.best.resolution.noise
+            self.hessian, gradient = curvature.guess_from_values(objective, self.u, noise)
+            self.slopes = Slopes(gradient, 0 * gradient[None], not gradient.all())
             return
-        best.metric, best.converged = metric, True
-        # Near a smooth minimum the gradient fades. At a kink it stays large, or keeps jumping.
-        slope = max(jump, np.abs(objective.domain.tangent(u, slopes.gradient)[0]).max())
-        scale = min(max(abs(best.value), tuned.KINK_FLOOR * self.steepest), self.steepest)
-        best.at_kink = bool(slope > tuned.KINK_SLOPE * scale) and not in_noise
+        self.hessian = hessian or curvature.guess_from_gradient(np.ones(self.u.size))
+        self._differentiate()
+        self.hessian = hessian or curvature.guess_from_gradient(self.slopes.gradient)
+
+    def _step(self, factor: float = 1.0) -> Array:
+        gradient = factor * self.slopes.gradient
+        return self.hessian.step(self.objective.region, self.u, gradient, self.cuts)
+
+    def _learn_boundary(self, move: Move, step: Array) -> Move:
+        """Add a cut where the line search ended, and go to the cut's point if that is better."""
+        objective, average, u = self.objective, self.objective.average, self.u + move.step
+        if move.jump < np.inf and len(average.weights) > 1:
+            changes = np.abs(average.at(self.u + move.past) - average.at(u))[:, 0]
+            if average.weights @ (changes > move.jump / 10) <= 0.5:
+                self.best = replace(self.best, has_jumps=True)
+                return move
+        beyond = (step if move.length < 1 else self._step(2 * move.length)) - move.step
+        found = cut_at(
+            objective, u, self.slopes.gradient, self.hessian, beyond, move.jump, self.cuts
+        )
+        if found is None:
+            return move
+        self.cuts, crossing = found
+        if move.jump < np.inf:
+            self.best = replace(self.best, jumps=self.cuts)
+        if (value := objective(crossing)) < move.value:
+            return move._replace(step=crossing - self.u, value=value)
+        return move
+
+    def iterate(self) -> tuple[float, Move | None]:
+        """One step. Returns the gain that the gradient promised, and the move if it was tried."""
+        objective, (gradient, deviations, *_), step = self.objective, self.slopes, self._step()
+        objective.implicit.work.upper_projections += 1
+        self.has_restarted = False
+        gap = self.hessian.gain(deviations * (step != 0)) / len(deviations)
+        self.best = replace(self.best, sampling_gap=gap, is_flat=self.slopes.is_flat)
+        if (promised := -float(gradient @ step)) <= self.enough / 10:
+            return promised, None
+        move = line_search(objective, self.u, gradient, step, self._step, self.noise, self.enough)
+        if move.jump and (self.has_measured or self.is_trailing):  # else it may be rounding
+            move = self._learn_boundary(move, step)
+        self.gain = max(self.value - move.value, 0.0)
+        self.u, self.value = self.u + move.step, move.value
+        if np.abs(self.u).max() > DIVERGED and not objective.region.is_bounded:
+            raise ModelError(LEADER_DIVERGED, objective.region.points(self.u))
+        if self.value < self.best.value:
+            self.best = replace(self.best, u=self.u, value=self.value)
+        return promised, move
+
+    def update(self, move: Move | None) -> None:
+        """Take the gradient at the new point, and learn from its change."""
+        before = self.slopes.gradient
+        self._differentiate()
+        if move is not None and move.step.any() and self.objective.options.secant_steps:
+            if move.length > 1 and self.slopes.gradient @ move.step < 0:
+                self.hessian = self.hessian.stretched(move.length)
+            # The first gradient comes from a wide stencil, which a short step may not have left.
+            if not self.is_fresh or move.length >= 0.1:
+                self.hessian = self.hessian.updated(move.step, self.slopes.gradient - before)
+        self.is_fresh = False
+
+    def needs_measuring(self, is_contradicted: bool, is_done: bool) -> bool:
+        best = self.best
+        if self.is_trailing:
+            return False
+        if (is_contradicted and not self.has_measured) or abs(best.value) < _NEW_SCALE * abs(
+            self.measured_at
+        ):
+            return True
+        is_stale = not self.has_measured or self.measured_at - best.value > self.enough / POLISH
+        return is_done and is_stale and (best.sampling_gap <= self.noise or best.is_flat)
+
+    def measure(self) -> bool:
+        """Measure the noise at the best point, and say whether that changes what is worth doing."""
+        noise, enough = self.noise, self.enough
+        self.best = replace(
+            self.best, resolution=self.objective.resolution(self.best.u, self.tolerance)
+        )
+        self.has_measured, self.measured_at = True, self.best.value
+        if self.noise > max(curvature.SIGNAL * noise, 2 * enough):  # what was learnt was noise
+            self.u, self.value = self.best.u, self.best.value
+            self._begin(None)
+            return True
+        return self.enough < enough / 3
+
+    def refit(self) -> bool:
+        """Where noise ends the search, secants have not shown the flat directions. Measure them."""
+        objective, is_noisy = self.objective, self.best.resolution.noise >= self.enough
+        if not (
+            is_noisy and self.u.size <= curvature.PAIRS_UP_TO and objective.options.secant_steps
+        ):
+            return False
+        assert isinstance(self.hessian, Dense)
+        stencil, mix = (
+            np.sqrt(curvature.SIGNAL * self.noise) * self.hessian.root,
+            objective.mix(self.u),
+        )
+        if model := curvature.quadratic_model(objective, self.u, stencil, mix, self.noise):
+            self.hessian = model.hessian
+        return model is not None
+
+
+def descend(
+    objective: Objective, start: Point, record: float = np.inf, goal: float | None = None
+) -> Iterator[Point]:
+    """The best point after each iteration. The last is settled, unless the iterations ran out.
+
+    Args:
+        record: the best value of other searches. One that trails far behind it ends early.
+        goal: the least gain that is worth an iteration; by default the tolerance sets it.
+    """
+    state, size = _Descent(objective, start, record, goal), start.u.size
+    patience = min(_PATIENCE + size // 2, _MAX_PATIENCE)
+    least_patience = 0 if objective.region.is_dense else 2 * _PATIENCE  # its gains are uneven
+    idle, rough, fitted_at, is_done = 0, 0, np.inf, False
+    for _ in range(_ITERATIONS_PER_VARIABLE * (size + 4)):
+        before, was_fresh, cuts = state.best.value, state.is_fresh, state.cuts
+        promised, move = state.iterate()
+        yield replace(state.best, hessian=state.hessian, is_kinked=rough > 0)
+        gain = before - state.best.value
+        rough = patience if move and move.length < 1 else max(rough - 1, 0)
+        is_idle = gain <= state.enough * (10 if rough else 1) and cuts is state.cuts
+        idle = idle + 1 if is_idle and not was_fresh else 0
+        is_done = idle > max(rough, least_patience) or (move is None and not was_fresh)
+        if state.best.has_jumps:
+            is_done = True
+            break
+        is_contradicted = move is not None and (gain < _CONTRADICTED * promised or move.jump > 0)
+        if state.needs_measuring(is_contradicted, is_done) and state.measure():
+            idle, is_done = 0, False
+            if state.has_restarted:
+                continue
+        if is_done:
+            if fitted_at - state.best.value < 3 * state.noise or not state.refit():
+                break
+            idle, fitted_at, is_done, move = 0, state.best.value, False, None
+        state.update(move)
+    yield replace(state.best, hessian=state.hessian, is_kinked=rough > 0, is_settled=is_done)

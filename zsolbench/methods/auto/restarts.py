@@ -1,0 +1,170 @@
+"""Multistart: proposals for further local searches, while they pay.
+
+The first proposals are quasi-random points that beat their nearest neighbours (Törn and Viitanen,
+1992), and first of all those that show the cost not to be convex. If no second minimum appears, the
+restarts end after about the work of the first search. If one does, they alternate with hops from
+the best point and with means of the best minima, until many in a row bring nothing.
+"""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from zsolbench.compiling.jit import Array
+from zsolbench.methods.auto.objective import Objective, Point
+from zsolbench.scenarios.sobol import power_of_two
+
+_FEW = 4  # variables, up to which the whole set is searched whatever the first search cost
+_SCATTER_PER_VARIABLE, _MAX_SCATTER = 64, 512
+_SAME_PLACE = 0.02  # of a width
+_DISTINCT = 1e-5  # minima that differ by less, relative to the size of the cost, count as one
+_IDLE_PER_VARIABLE = 12  # restarts in a row without a record, given several minima
+_IDLE_EFFORT = 5e6  # or this many follower variables solved for, which cuts costly models short
+
+
+def _distance(one: Array, other: Array) -> float:
+    return float(np.abs(one - other).max(initial=0))
+
+
+class Multistart:
+    """The local minima of one sample average. `first_points` is the work of the first search."""
+
+    def __init__(
+        self, objective: Objective, first: Point, home: Array, first_points: float
+    ) -> None:
+        self.objective, self.minima, self.home = objective, [first], home
+        self.first_points, self.is_multimodal = first_points, False
+        self._rounding = 0.0
+        self._idle, self._record_at, self._returns = 0, objective.average.evaluations, 0
+
+    @property
+    def best(self) -> Point:
+        return self.minima[0]
+
+    @property
+    def _margin(self) -> float:
+        """The least difference between two minima."""
+        best = self.best
+        scale = best.resolution.scale(best.value)
+        return max(_DISTINCT * scale, 10 * best.resolution.noise, best.sampling_gap, self._rounding)
+
+    def _ranks(self, us: Array) -> Array:
+        return self.objective.lagrangian.ranks(self.objective.average.means(us))
+
+    def is_known(self, start: Array, point: Point) -> bool:
+        """Whether a search from `start` is heading for a minimum that has been found."""
+        near = _SAME_PLACE**2
+        if not self.is_multimodal:
+            near = max(_SAME_PLACE, _distance(start, self.best.u) / 10)
+        return any(
+            other.value <= point.value and _distance(other.u, point.u) < near
+            for other in self.minima
+        )
+
+    def add(self, point: Point, start: Array) -> None:
+        """Take the end of a search. A second minimum is one that no convex cost would have."""
+        best, margin = self.best, self._margin
+        self._idle += 1
+        if point.value == np.inf:
+            return
+        is_far = _distance(start, best.u) > 10 * _SAME_PLACE
+        self._returns += is_far and abs(point.value - best.value) <= margin
+        if self.is_known(start, point):
+            return
+        if point.value < best.value - margin:
+            self._idle, self._record_at, self._returns = 0, self.objective.average.evaluations, 0
+        better, worse = sorted([point, best], key=lambda minimum: minimum.value)
+        lag, shares = worse.value - better.value, np.array([0.05, 0.3])
+        if not self.is_multimodal and lag > margin and _distance(better.u, worse.u) > _SAME_PLACE:
+            between = self._ranks(worse.u + shares[:, None] * (better.u - worse.u))
+            self.is_multimodal = bool((between > worse.value - shares * lag / 2).any())
+        self.minima = sorted([*self.minima, point], key=lambda minimum: minimum.value)
+
+    def _scattered(self, count: int) -> list[Array]:
+        """Starts from that many points. A quarter are drawn towards zero, where plateaus end."""
+        objective, region, best = self.objective, self.objective.region, self.best
+        us = region.scatter(objective.rng, count)
+        zero = region.project(region.coordinates(0 * region.points(best.u)))
+        us[3::4] = zero + 10 ** objective.rng.uniform(-3, 0, (len(us[3::4]), 1)) * (us[3::4] - zero)
+        us = np.unique(us, axis=0)
+        values = np.append(self._ranks(us), [minimum.value for minimum in self.minima])
+        places = np.vstack([us, [minimum.u for minimum in self.minima]])
+        squares = (places**2).sum(axis=1)
+        distances = squares[: len(us), None] + squares - 2 * us @ places.T
+        neighbours = np.argsort(distances, axis=1)[:, 1 : 2 + min(region.dim, 6)]
+        self._rounding = 1e-9 * np.median(np.abs(values[values < np.inf] - best.value))
+        values, around = values[: len(us)], values[neighbours].min(axis=1)
+        chosen = np.lexsort((values, values >= around))[: max((values < around).sum(), 2)]
+        chosen = chosen[values[chosen] < np.inf]
+        if not self.is_multimodal and chosen.size:  # a convex cost lies below its chords
+            middles = self._ranks((us[chosen] + best.u) / 2)
+            self.is_multimodal = bool(
+                (middles > np.maximum(values[chosen], best.value) + self._margin).any()
+            )
+            is_convex = middles <= (values[chosen] + best.value) / 2 + self._margin
+            is_convex &= values[chosen] > best.value
+            chosen = chosen[np.argsort(is_convex, kind="stable")]
+        return list(us[chosen])
+
+    def _hop(self) -> Array:
+        """A jump from the best point, of any length and along any number of axes."""
+        rng, size = self.objective.rng, self.best.u.size
+        axes = rng.permutation(size) < np.ceil(size ** rng.random())
+        move = 10 ** rng.uniform(-2, 0) * rng.standard_normal(size) * axes
+        return self.objective.region.project(self.best.u + move)
+
+    def _mean(self) -> Array:
+        """Minima that lie in one funnel surround its bottom."""
+        count = self.objective.rng.integers(2, len(self.minima) + 1)
+        return np.mean([minimum.u for minimum in self.minima[:count]], axis=0)
+
+    def proposals(self, survey_points: float, points: float, is_asked: bool) -> Iterator[Array]:
+        """Starts, until they stop paying. With `is_asked`, they go on as long as they are taken.
+
+        Args:
+            survey_points: the most work while only one minimum is known.
+            points: the most work in all.
+        """
+        objective, size = self.objective, self.best.u.size
+        average, model = objective.average, objective.implicit.model
+        if not objective.region.is_dense and not is_asked:
+            # A first search sends a few of many variables onto plateaus before the rest settle.
+            if objective.by_adjoint and average.batch.exact:
+                yield (self.home + self.best.u) / 2
+            return
+        began, is_few = average.evaluations, size <= _FEW
+        count = _SCATTER_PER_VARIABLE * size if is_few else min(8 + 2 * size, 32)
+        starts = self._scattered(power_of_two(max(min(count, survey_points / 2), 4)))
+        for turn, start in enumerate(starts[: 2 + 2 * size]):
+            spent = average.evaluations - began
+            is_paid = is_few or is_asked or not turn or spent < self.first_points
+            if self.is_multimodal or spent > survey_points or not is_paid:
+                break
+            yield start
+            starts = starts[1:]
+        effort = objective.implicit.cost(len(average.batch.rows)) * (model.followers + size)
+        idle_points = min(max(_IDLE_EFFORT / effort, 3 * self.first_points), points)
+        count = power_of_two(
+            max(min(_MAX_SCATTER, _SCATTER_PER_VARIABLE * size, idle_points / 8), 4)
+        )
+        for turn in itertools.count() if self.is_multimodal or is_asked else ():
+            is_idle = self._idle > _IDLE_PER_VARIABLE * (2 + min(size, 20))
+            is_idle |= average.evaluations - self._record_at > idle_points
+            is_idle |= self._returns >= max(_IDLE_PER_VARIABLE, self._idle / 3)
+            if is_idle or average.evaluations - began > points:
+                return
+            if turn % 6 == 5 and len(self.minima) > 1:
+                yield self._mean()
+            elif turn % 2 or not (starts := starts or self._scattered(count)):
+                yield self._hop()
+            else:
+                yield starts.pop(0)
+
+    def distinct(self, most: int) -> list[Point]:
+        """The best minima, no two in one place."""
+        kept = self.minima[:1]
+        for point in self.minima[1:] if self.is_multimodal else ():
+            if point.is_settled and all(_distance(point.u, one.u) > _SAME_PLACE for one in kept):
+                kept.append(point)
+        return kept[:most]
