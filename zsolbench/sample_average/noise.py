@@ -20,6 +20,7 @@ from zsolbench.sample_average.scaling import projection, sizes
 from zsolbench.sets.kinds import Set
 
 ROUNDING = 1e-15  # the least relative error of a value
+LEAST_NOISE = 1e-150  # keeps a stencil from vanishing where the cost and its slope are 0
 _LONGEST_LINE = 0.12  # of the size of x: enough for two decimals, and short of separate minima
 _NEARBY = 1e-3  # of the size of x: the distance at which the cost's variation is measured
 _INTERVALS = 8
@@ -91,13 +92,17 @@ def _noise(costs: Values, u: Array, value: float, way: Array, negligible: float)
         trends += np.median(rises - trends)
         errors = np.abs(rises - trends)
         # The third largest, since one or two jumps are a feature of the cost.
-        noise, worst = float(np.sort(errors)[-3]), int(errors.argmax())
+        third = int(errors.argsort()[-3])
+        noise, pair = float(errors[third]), slice(third, third + 2)
         if noise <= negligible:
             return noise
-        if _VISIBLE * noise >= np.ptp(values) or 2 * noise >= longer:
-            pair = slice(worst, worst + 2)
-            if _is_discontinuous(costs, points[pair], values[pair], trends[worst], errors[worst]):
-                return noise
+        is_visible = _VISIBLE * noise >= np.ptp(values) or 2 * noise >= longer
+        # Jumps that make up much of the cost's range over the longest line are its features.
+        is_visible &= line > 0 or _INTERVALS * noise <= np.ptp(values)
+        if is_visible and _is_discontinuous(
+            costs, points[pair], values[pair], trends[third], noise
+        ):
+            return noise
         longer = noise
     return 0.0
 

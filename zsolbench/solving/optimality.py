@@ -19,7 +19,7 @@ from zsolbench.implicit.objective import Implicit
 from zsolbench.methods.search import Verdict
 from zsolbench.sample_average.average import SampleAverage, outputs_of
 from zsolbench.sample_average.batches import search_batch
-from zsolbench.sample_average.noise import ROUNDING, line_ends, resolution
+from zsolbench.sample_average.noise import LEAST_NOISE, ROUNDING, line_ends, resolution
 from zsolbench.sample_average.scaling import projection, sizes, widths
 from zsolbench.scenarios.base import Batch
 from zsolbench.sets.kinds import Box, Intersection
@@ -48,7 +48,7 @@ class _Neighbourhood:
         self.here = self.average.mean(x)
         value, ends = self.here[0], line_ends(leader_set, x, rng)
         found = resolution(lambda xs: self.average.means(xs)[:, 0], x, value, ends, tolerance / 10)
-        self.noise = _NOISE_MARGIN * max(found.noise, ROUNDING * abs(value))
+        self.noise = _NOISE_MARGIN * max(found.noise, ROUNDING * abs(value), LEAST_NOISE)
         self.least_gain = max(self.noise, tolerance * found.scale(value))
         self.reach = np.subtract(*leader_set.bounds[::-1])
         self.reach = np.where(self.reach < np.inf, self.reach, widths(leader_set, x))

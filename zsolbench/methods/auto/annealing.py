@@ -20,7 +20,7 @@ from zsolbench.compiling.jit import Array
 from zsolbench.methods.auto.objective import FIRST_PROBE, Objective, Point
 
 ANNEAL_FROM = 12  # variables; with fewer, scattered starts do better
-_MAX_STEPS = 5000  # one long run beats many short ones
+_STEPS_PER_VARIABLE, _STEPS = 15, (1000, 5000)  # one long run beats many short ones
 _MAX_EFFORT = 3e7  # follower variables solved for
 _SHARE = 0.8  # of the budget and of the time that are left
 _STEP, _DRIFT, _PULL = 0.5, 0.1, 0.01
@@ -40,7 +40,8 @@ def anneal(
     u, best, implicit = start.u, start, objective.implicit
     effort = implicit.cost(len(objective.average.batch.rows)) * (implicit.model.followers + u.size)
     each = 2 if objective.by_adjoint else u.size + 1
-    steps = int(min(_MAX_STEPS, _SHARE * points / each, _MAX_EFFORT / effort / each))
+    wanted = np.clip(_STEPS_PER_VARIABLE * u.size, *_STEPS)
+    steps = int(min(wanted, _SHARE * points / each, _MAX_EFFORT / effort / each))
     mean, square, drift = np.zeros((3, u.size))
     began, seconds = time.perf_counter(), _SHARE * interrupts.seconds_left()
     for count in range(1, steps + 1):

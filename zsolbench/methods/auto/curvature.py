@@ -112,12 +112,17 @@ def quadratic_model(
     scale, matrix = np.sqrt(np.maximum(visible, wanted / 4)), np.eye(u.size)
     if not is_quick and 1 < u.size <= PAIRS_UP_TO:
         i, j = np.triu_indices(u.size, 1)
-        rises, singles = (
-            average.means(base + moves[i] + moves[j]) - weights @ here,
-            slopes + bends / 2,
-        )
-        cross = np.nan_to_num(rises @ mix - singles[i] - singles[j])
-        matrix[i, j] = matrix[j, i] = cross / (scale[i] * scale[j])
+        singles = (found.slopes + found.second_differences / 2) @ mix
+        rises = (average.by_scenario(base + moves[i] + moves[j]) - here) @ mix
+        cross = np.nan_to_num(rises - singles[i] - singles[j]) / (scale[i] * scale[j])[:, None]
+        means = cross @ weights
+        # The cross terms shrink towards zero as far as a few scenarios leave them in doubt.
+        variance = np.sum((cross - means[:, None]) ** 2 @ weights) / len(weights)
+        matrix[i, j] = matrix[j, i] = means / (1 + variance / (means @ means or 1.0) / 2)
     values, turn = np.linalg.eigh(matrix)
-    root = moves.T / scale @ turn / np.sqrt(np.maximum(np.abs(values), _LEAST_EIGENVALUE))
-    return Model(base, np.linalg.solve(moves, slopes), Dense(root), stencil)
+    hessian = Dense(moves.T / scale @ turn / np.sqrt(np.maximum(np.abs(values), _LEAST_EIGENVALUE)))
+    return (
+        Model(base, np.linalg.solve(moves, slopes), hessian, stencil)
+        if hessian.is_regular
+        else None
+    )

@@ -30,6 +30,11 @@ def _crossings(is_inside: Callable[[Array], Array], insides: Array, outside: Arr
     return low
 
 
+def holding(cuts: Array, u: Array) -> Array:
+    """The cuts that u meets. A boundary that is not convex makes some that cut off too much."""
+    return cuts[cuts[:, :-1] @ u <= cuts[:, -1] + _MARGIN]
+
+
 def cut_at(
     objective: Objective,
     u: Array,
@@ -78,8 +83,7 @@ def cut_at(
     cut = np.append(normal, normal @ crossings[0]) / np.linalg.norm(normal)
     if cuts is None:
         return cut[None], crossings[0]
-    # A boundary that is not convex makes planes that cut off too much.
-    return np.vstack([cuts[cuts[:, :-1] @ anchor <= cuts[:, -1]], cut]), crossings[0]
+    return np.vstack([holding(cuts, anchor), cut]), crossings[0]
 
 
 def away_from_jumps(objective: Objective, u: Array, jumps: Array) -> Array:

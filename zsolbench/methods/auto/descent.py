@@ -15,11 +15,11 @@ import numpy as np
 from zsolbench.compiling.failures import LEADER_DIVERGED, ModelError
 from zsolbench.compiling.jit import Array
 from zsolbench.methods.auto import curvature
-from zsolbench.methods.auto.cuts import cut_at
+from zsolbench.methods.auto.cuts import cut_at, holding
 from zsolbench.methods.auto.hessians import Dense, InverseHessian
 from zsolbench.methods.auto.line_search import Move, line_search
-from zsolbench.methods.auto.objective import LEAST_NOISE, Objective, Point, Slopes
-from zsolbench.sample_average.noise import ROUNDING
+from zsolbench.methods.auto.objective import Objective, Point, Slopes
+from zsolbench.sample_average.noise import LEAST_NOISE, ROUNDING
 from zsolbench.sample_average.scaling import DIVERGED
 
 POLISH = 1e-3  # times the tolerance, since the last gain understates the gap
@@ -39,11 +39,11 @@ class _Descent:
     ) -> None:
         self.objective, self.record, self.goal = objective, record, goal
         self.u, self.value = start.u, objective(start.u)
-        self.best = replace(start, value=self.value, is_settled=False, jumps=None)
+        self.best = replace(start, value=self.value, is_settled=False)
         polish = POLISH if objective.region.is_dense else _LIMITED_POLISH
         self.tolerance = polish * objective.options.tolerance
         self.has_measured, self.measured_at = False, self.value
-        self.cuts: Array | None = None
+        self.cuts = None if start.jumps is None else holding(start.jumps, start.u)
         self.gain = self._rounded = 0.0
         self._begin(start.hessian)
 
@@ -198,14 +198,16 @@ def descend(
     state, size = _Descent(objective, start, record, goal), start.u.size
     patience = min(_PATIENCE + size // 2, _MAX_PATIENCE)
     least_patience = 0 if objective.region.is_dense else 2 * _PATIENCE  # its gains are uneven
-    idle, rough, fitted_at, is_done = 0, 0, np.inf, False
+    idle, idle_cuts, rough, fitted_at, is_done = 0, 0, 0, np.inf, False
     for _ in range(_ITERATIONS_PER_VARIABLE * (size + 4)):
         before, was_fresh, cuts = state.best.value, state.is_fresh, state.cuts
         promised, move = state.iterate()
         yield replace(state.best, hessian=state.hessian, is_kinked=rough > 0)
         gain = before - state.best.value
         rough = patience if move and move.length < 1 else max(rough - 1, 0)
-        is_idle = gain <= state.enough * (10 if rough else 1) and cuts is state.cuts
+        is_idle = gain <= state.enough * (10 if rough else 1)
+        idle_cuts = (idle_cuts + (cuts is not state.cuts)) * is_idle
+        is_idle &= cuts is state.cuts or idle_cuts > size  # that many can meet at the answer
         idle = idle + 1 if is_idle and not was_fresh else 0
         is_done = idle > max(rough, least_patience) or (move is None and not was_fresh)
         if state.best.has_jumps:

@@ -38,7 +38,7 @@ def _first_minimum(run: Run) -> tuple[Point, bool]:
     point = run.follow(local_search(objective, start), start, points, is_stalling)
     # Differences along a Hessian's axes mix the variables, so only the first show a plateau.
     is_flat = point.is_flat or (not run.by_adjoint and any(one.is_flat for one in trail))
-    if not is_flat or (point.is_settled and not point.is_kinked):
+    if not is_flat or not any(one.is_kinked for one in trail):
         is_final = point.is_settled and objective.region.suits(point.u)
         return (point if is_final else run.minimise(point, points)), False
     length = float(np.sqrt(np.mean((trail[:_OPENING_STEPS][-1].u - start.u) ** 2)))

@@ -36,6 +36,13 @@ class Dense:
     def inverse_root(self) -> Array:
         return np.linalg.inv(self.root)
 
+    @property
+    def is_regular(self) -> bool:
+        try:
+            return bool(np.isfinite(self.inverse_root).all())
+        except np.linalg.LinAlgError:
+            return False
+
     def step(self, region: Region, u: Array, gradient: Array, cuts: Array | None = None) -> Array:
         return region.step(u, gradient, self.root, cuts)
 
@@ -59,10 +66,7 @@ class Dense:
             factor = np.sqrt(z @ z / inner)
             root, z = root * factor, z / factor
         new = Dense(root + np.outer(move, z / np.sqrt(inner * (z @ z)) - change @ root / inner))
-        try:
-            return new if np.isfinite(new.inverse_root).all() else self
-        except np.linalg.LinAlgError:
-            return self
+        return new if new.is_regular else self
 
 
 @dataclass(frozen=True)

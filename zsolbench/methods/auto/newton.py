@@ -21,7 +21,7 @@ from zsolbench.sample_average.region import ON_FACE
 
 _TRUSTED_LENGTHS = (0.4, 2.5)  # of a parabola's minimum, which then needs no further value
 _TRIALS = 3
-_KINK_SIGNAL = 30  # a failed step that promised less, in gains of one scenario, shows no kink
+_SIGNAL = 30  # gains of one scenario; values cannot judge a step that promises less
 
 
 class Step(NamedTuple):
@@ -98,13 +98,16 @@ def newton_step(objective: Objective, point: Point, spare_points: float) -> Step
         return _constrained_step(objective, point)
     u, hessian, value = point.u, point.hessian, objective(point.u)
     assert hessian is not None
-    slopes = objective.slopes(u, hessian, point.noise, np.ones(1))
+    # Each scenario's kink is a ripple in the average, which a stencil should span as it does noise.
+    ripple = point.sampling_gap * objective.one_scenario / u.size
+    slopes = objective.slopes(u, hessian, max(point.noise, ripple), np.ones(1))
     step = hessian.step(objective.region, u, slopes.gradient)
     slope = float(slopes.gradient @ step)
     gap = hessian.gain(slopes.deviations * (step != 0)) / len(slopes.deviations)
-    trials = int(np.clip(spare_points, 0, _TRIALS)) if -slope > 10 * point.noise else 0
+    can_judge = -slope > _SIGNAL * max(gap * objective.one_scenario, point.noise)
+    trials = int(np.clip(spare_points, 0, _TRIALS)) if can_judge else 0
     length, gain, is_smooth = _along_parabola(objective, u, step, slope, trials)
-    if not is_smooth and -slope > _KINK_SIGNAL * max(gap * objective.one_scenario, point.noise):
+    if not is_smooth:
         return None
     u = objective.region.project(u + length * step)
     moved = replace(point, u=u, value=value - gain, sampling_gap=gap, is_flat=slopes.is_flat)

@@ -19,12 +19,11 @@ from zsolbench.methods.auto.options import AutoOptions
 from zsolbench.sample_average import noise
 from zsolbench.sample_average.average import MAX_NUMBERS, SampleAverage
 from zsolbench.sample_average.differences import differences, gradient_from, projected_stencil
-from zsolbench.sample_average.noise import Resolution
+from zsolbench.sample_average.noise import LEAST_NOISE, Resolution
 from zsolbench.sample_average.region import Region
 from zsolbench.scenarios.base import Batch
 
 MAX_VARIABLES_BY_VALUES = 3000  # a gradient by differences holds n probes of n numbers
-LEAST_NOISE = 1e-150  # keeps a stencil from vanishing where the cost and its slope are 0
 FIRST_PROBE = 1e-3  # of a width, before any curvature is known
 _SECOND_DIFFERENCE = 20  # times the noise
 

@@ -19,6 +19,7 @@ _SLOW_GROWTH = 2.5  # of the batches, where no Hessian was measured and more ste
 _STAGE_SHARE = 0.06  # of the budget that is left: the most for further steps on an early batch
 _FAR = 10  # sampling gaps; a step that gains more leaves more than one behind
 _DESCENT_STEPS = 6  # that are planned for a batch on which Newton's step fails
+_TEST_STEPS = 20  # about what the test of an answer costs, on its batch of 256 scenarios
 _RETREAT = 8  # from a boundary that moves with the batch, in units of its last move
 
 
@@ -47,7 +48,9 @@ class Refinement:
     @property
     def is_quiet(self) -> bool:
         """Whether two batches in a row gained nothing, the last large enough for rare events."""
-        return self._quiet_stages >= 2 and self.size >= self.run.plan.trusted_size
+        plan = self.run.plan
+        can_test = plan.points_left(min(self.size, 256)) >= _TEST_STEPS * plan.step_points
+        return self._quiet_stages >= 2 and self.size >= plan.trusted_size and can_test
 
     @property
     def _is_dense(self) -> bool:
@@ -186,8 +189,10 @@ class Refinement:
         size = run.plan.next_size(self.size, self._stage_points(), growth)
         if size <= self.size or not run.options.growing_batches:
             return False
-        self.size, before = size, self.best.u
+        self.size, before, rows = size, self.best.u, len(run.batch.rows)
         run.use(run.draw(size))
+        share = rows / len(run.batch.rows)
+        self.candidates = [replace(p, sampling_gap=share * p.sampling_gap) for p in self.candidates]
         is_pushed = not self._rerank()
         self._descends |= is_pushed
         self._accept(self.best)

@@ -35,7 +35,11 @@ class Multistart:
     ) -> None:
         self.objective, self.minima, self.home = objective, [first], home
         self.first_points, self.is_multimodal = first_points, False
-        self._rounding = 0.0
+        region = objective.region
+        self._zero, self._rounding = (
+            region.project(region.coordinates(0 * region.points(home))),
+            0.0,
+        )
         self._idle, self._record_at, self._returns = 0, objective.average.evaluations, 0
 
     @property
@@ -85,7 +89,7 @@ class Multistart:
         """Starts from that many points. A quarter are drawn towards zero, where plateaus end."""
         objective, region, best = self.objective, self.objective.region, self.best
         us = region.scatter(objective.rng, count)
-        zero = region.project(region.coordinates(0 * region.points(best.u)))
+        zero = self._zero
         us[3::4] = zero + 10 ** objective.rng.uniform(-3, 0, (len(us[3::4]), 1)) * (us[3::4] - zero)
         us = np.unique(us, axis=0)
         values = np.append(self._ranks(us), [minimum.value for minimum in self.minima])
@@ -108,10 +112,15 @@ class Multistart:
         return list(us[chosen])
 
     def _hop(self) -> Array:
-        """A jump from the best point, of any length and along any number of axes."""
+        """A jump from the best point, of any length and along any number of axes.
+
+        Where there are plateaus, every other jump leads towards zero, near which they often end.
+        """
         rng, size = self.objective.rng, self.best.u.size
         axes = rng.permutation(size) < np.ceil(size ** rng.random())
         move = 10 ** rng.uniform(-2, 0) * rng.standard_normal(size) * axes
+        if any(minimum.is_flat for minimum in self.minima) and rng.random() < 0.5:
+            move = (1 - 10 ** rng.uniform(-3, 0)) * (self._zero - self.best.u) * axes
         return self.objective.region.project(self.best.u + move)
 
     def _mean(self) -> Array:

@@ -147,7 +147,7 @@ class Run:
         """Search until settled, or for that many points. Each round may have new variables."""
         kept = max(self.points_left - points, 0.0) if points < np.inf else -np.inf
         for _ in range(_MAX_ROUNDS):
-            if point.is_kinked and self.batch.exact:
+            if point.is_kinked and self.batch.exact and point.jumps is None:
                 point = self.follow(bundle_search(self.objective, point), point)
             iterates = local_search(self.objective, point)
             point = self.follow(iterates, point, self.points_left - kept)
@@ -175,7 +175,10 @@ class Run:
             if verdict.better is None:
                 break
             known = point
-            point = self.centre(verdict.better)
+            if known.jumps is None:
+                point = self.centre(verdict.better)
+            else:  # its cuts are costly, and hold in these variables
+                point = Point(self.objective.region.coordinates(verdict.better), jumps=known.jumps)
             point = replace(point, resolution=known.resolution, is_kinked=known.is_kinked)
             point = self.minimise(point, points)
         return point, verdict
