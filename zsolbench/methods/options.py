@@ -1,8 +1,9 @@
 """The base of every method's options, and the errors for bad ones."""
 
 import difflib
+import inspect
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self
 
 import pydantic
@@ -43,3 +44,56 @@ class Options(pydantic.BaseModel):
             fault = error.errors()[0]
             name = str(fault["loc"][0])
             raise ValueError(f"{owner}: bad {name}={given.get(name)!r}. {fault['msg']}") from None
+
+
+def _recorded(value: Any) -> Any:
+    """An option as JSON can hold it. Any other object is known by its name, or by its type's."""
+    if hasattr(value, "tolist") and not isinstance(value, type):
+        value = value.tolist()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): _recorded(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_recorded(item) for item in value]
+    return getattr(value, "__name__", type(value).__name__)
+
+
+class Keywords:
+    """The options of one call of a function. Its attributes are what `settings` records."""
+
+    __slots__ = ("__dict__", "__given")
+
+    def __init__(self, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
+        self.__given = dict(given)
+        for name, value in {**defaults, **given}.items():
+            vars(self)["method_seed" if name == "seed" else name] = _recorded(value)
+
+    def __call__(self, function: Callable[..., Any], first: Any) -> Any:
+        return function(first, **self.__given)
+
+
+class FunctionOptions:
+    """The options of a function: all its parameters after the first that a keyword can set."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        try:
+            parameters = list(inspect.signature(function).parameters.values())[1:]
+        except (TypeError, ValueError):  # some compiled callables have no signature
+            parameters = []
+        self._takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
+        self.model_fields = {
+            p.name: p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
+        }
+
+    def parse(self, given: Mapping[str, Any], owner: str) -> Keywords:
+        fields = self.model_fields
+        for name in given:
+            if name not in fields and not self._takes_any:
+                raise unknown_name(f"option of {owner}", name, fields)
+        defaults = {name: p.default for name, p in fields.items() if p.default is not p.empty}
+        if missing := [name for name in fields if name not in given and name not in defaults]:
+            raise ValueError(
+                f"{owner} needs option {missing[0]!r}, under a name that solve does not use"
+            )
+        return Keywords(given, defaults)

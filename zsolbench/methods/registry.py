@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 from zsolbench.methods.options import Options, unknown_name
 from zsolbench.methods.search import Method
-from zsolbench.methods.task import Task, as_method
+from zsolbench.methods.task import as_method
 
-MethodLike = str | Callable[[Task], Any]
+MethodLike = str | Callable[..., Any]
 
 
 class _TriesConstraints(Options):
-    """A rival that meets constraints only on its own sample, and so must be asked to."""
+    """A baseline that meets constraints only on its own sample, and so must be asked to."""
 
     constraints: bool = False
 

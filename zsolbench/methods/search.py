@@ -76,6 +76,7 @@ class Search:
     examine: Callable[..., Verdict]  # the test that decides whether an answer has converged
     budget: int | None = None
     sample_budget: int | None = None
+    lower_budget: int | None = None
     workers: int = 1
     on_progress: Callable[["Search"], None] | None = None
     every_iteration: bool = False  # whether `on_progress` must see each one
@@ -109,6 +110,10 @@ class Search:
             return int(self.model.budget)
         each = _SOLVES_A_VARIABLE if self.model.scenarios.dim else _SOLVES_A_VARIABLE_IF_CERTAIN
         return min(each * (self.x.size + 1), _MOST_DEFAULT_SOLVES)
+
+    @property
+    def lower_projections_left(self) -> float:
+        return (self.lower_budget or np.inf) - self.work.lower_projections
 
     def require_exact_followers(self) -> None:
         if not self.model.has_exact_followers:

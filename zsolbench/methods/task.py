@@ -1,7 +1,8 @@
-"""The interface for a method written as one plain function, `method(task)`."""
+"""The interface for a method written as one plain function, `method(task, **options)`."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,40 @@ from numpy.typing import ArrayLike
 
 from zsolbench.compiling import interrupts
 from zsolbench.compiling.jit import Array
-from zsolbench.implicit.objective import BudgetSpent
-from zsolbench.methods.options import Options, positive_count
+from zsolbench.implicit.objective import BudgetSpent, Work
+from zsolbench.methods.lower_level import LowerLevel, vector
+from zsolbench.methods.options import FunctionOptions, Keywords, Options, positive_count
 from zsolbench.methods.search import Method, NotApplicableError, Outcome, Search, Status
 from zsolbench.sample_average.batches import search_batch
 from zsolbench.scenarios.sources import Batch
+from zsolbench.sets.kinds import Set
 
 
 class _BadRecommendation(BaseException):
     """Not an `Exception`, so that the method at fault cannot swallow it."""
 
 
+def _project_and_count(leader_set: Set, work: Work, point: ArrayLike) -> Array:
+    work.upper_projections += 1
+    return leader_set.project(point)
+
+
+def _counting(leader_set: Set, work: Work) -> Set:
+    """The same set, of the same class, whose `project` is charged to `work`."""
+    twin = object.__new__(type(leader_set))
+    project = functools.partial(_project_and_count, leader_set, work)
+    vars(twin).update(
+        vars(leader_set), _shapes=leader_set._shapes, project=project, contains=leader_set.contains
+    )
+    return twin
+
+
 class Task:
     """All that a method may know and do. The call that would pass the budget ends the method.
+
+    The paper's counts are charged as for its own methods: an upper-level sample for each scenario
+    that is handed out, however often it is used, and an upper-level projection for each call of
+    `leader_set.project`.
 
     Attributes:
         leader_set: has `dim`, `bounds`, `linear_constraints()`, `project(x)` and `contains(x)`.
@@ -51,7 +73,8 @@ class Task:
         self._scenario_rng = search.streams.generator("scenarios")
         self._asked = self._saw_number = False
         self._last: tuple[Array, float] | None = None  # the point last evaluated, and its mean
-        self.leader_set = search.model.leader_set
+        self._lower: LowerLevel | None = None
+        self.leader_set = _counting(search.model.leader_set, search.work)
         self.polyhedral: bool = not self.leader_set.pieces.is_curved
         self.x0: Array = search.x.copy()
         self.rng = search.streams.generator("directions")
@@ -75,13 +98,20 @@ class Task:
         """Whether `gradient` can be called."""
         return self._search.model.has_gradients
 
+    @property
+    def lower(self) -> LowerLevel:
+        """`start`, `mapping`, `project` and `objective`, to move the followers step by step."""
+        if self._lower is None:
+            self._lower = LowerLevel(self._search, self.budget)
+        return self._lower
+
     @functools.cached_property
     def observed(self) -> tuple[Array, Array] | None:
         """Every scenario, one a row, and weights that sum to 1; None unless they can be listed."""
         whole = self._scenarios.whole
         if whole is None or not self.stochastic:
             return None
-        return whole.rows.copy(), whole.weights.copy()
+        return self._hand_out(whole.rows.copy()), whole.weights.copy()
 
     def cost(self, size: int) -> int:
         """The solves that `objective` spends on `size` scenarios; single-stage, just one."""
@@ -96,8 +126,8 @@ class Task:
         """
         size, rng = positive_count("size", size), self._scenario_rng
         if not quasi_random or not self.stochastic:
-            return self._scenarios.sample(rng, size)
-        return self._scenarios.draws(rng, size, quasi_random=True, antithetic=True)
+            return self._hand_out(self._scenarios.sample(rng, size))
+        return self._hand_out(self._scenarios.draws(rng, size, quasi_random=True, antithetic=True))
 
     def batch(self, size: int) -> tuple[Array, Array]:
         """The batch that `auto` would minimise over: at most `size` scenarios, and their weights.
@@ -107,18 +137,36 @@ class Task:
         over many of them should use `sample`.
         """
         found = search_batch(self._scenarios, self._scenario_rng, positive_count("size", size))
-        return found.rows.copy(), found.weights.copy()
+        return self._hand_out(found.rows.copy()), found.weights.copy()
 
     def objective(
-        self, x: ArrayLike, scenarios: ArrayLike, weights: ArrayLike | None = None
+        self,
+        x: ArrayLike,
+        scenarios: ArrayLike,
+        weights: ArrayLike | None = None,
+        *,
+        lower_steps: int | None = None,
+        lower_algorithm: int | None = None,
     ) -> Array:
         """The cost at x in each scenario, with shape (size,); NaN where the model is undefined.
 
-        `weights` matter only to single-stage followers that are solved on these scenarios.
+        Args:
+            weights: matter only to single-stage followers that are solved on these scenarios.
+            lower_steps: the followers take just so many steps of the paper's inexact lower level,
+                from `follower_start`. Single-stage followers draw their own scenarios, and keep
+                them until the method next draws some, so that two probes see the same.
+            lower_algorithm: the paper's number for that lower level. It is 6 on a two-stage
+                problem, and on a single-stage one 4 or, if you ask, 2.
         """
         point, batch = self._point(x), self._batch(scenarios, weights)
-        values = self._implicit.values(point[None], batch, strict=False)[0]
-        self._last = point, float(values @ batch.weights)
+        if lower_steps is not None:
+            values = self.lower._costs(point, batch.rows, lower_steps, lower_algorithm)
+        elif lower_algorithm is not None:
+            raise ValueError("lower_algorithm needs lower_steps")
+        else:
+            with self._scenarios_paid():
+                values = self._implicit.values(point[None], batch, strict=False)[0]
+            self._last = point, float(values @ batch.weights)
         self._note(values)
         return values
 
@@ -127,7 +175,8 @@ class Task:
     ) -> Array:
         """The cost and then the constraints, with shape (size, 1 + m), at the price of the cost."""
         point, batch = self._point(x), self._batch(scenarios, weights)
-        outputs = self._implicit.outputs(point[None], batch, strict=False)[0]
+        with self._scenarios_paid():
+            outputs = self._implicit.outputs(point[None], batch, strict=False)[0]
         self._last = point, float(outputs[:, 0] @ batch.weights)
         self._note(outputs[:, 0])
         return outputs
@@ -144,7 +193,8 @@ class Task:
             reason = self._search.model.why_no_gradients
             raise NotApplicableError(f"this method needs gradients, but {reason}")
         point, batch = self._point(x), self._batch(scenarios, weights)
-        gradients = self._implicit.gradients(point, batch, strict=False)
+        with self._scenarios_paid():
+            gradients = self._implicit.gradients(point, batch, strict=False)
         self._note(gradients)
         return gradients
 
@@ -156,7 +206,7 @@ class Task:
             raise _BadRecommendation(f"a point of shape {point.shape}; expected {self.x0.shape}")
         if not np.isfinite(point).all():
             raise _BadRecommendation(f"a point with NaN or infinity: {point}")
-        nearest = self.leader_set.project(point)
+        nearest = self._search.model.leader_set.project(point)
         if (nearest != point).any() and not self.leader_set.contains(point):
             raise _BadRecommendation(f"a point outside the leader's set: {point}")
         if self._last is not None and (self._last[0] == point).all():
@@ -164,16 +214,27 @@ class Task:
         else:
             self._search.recommend(nearest)
 
+    def _hand_out(self, rows: Array) -> Array:
+        self._search.work.upper_samples += len(rows)
+        if self._lower is not None:
+            self._lower._forget_draws()
+        return rows
+
+    @contextlib.contextmanager
+    def _scenarios_paid(self) -> Iterator[None]:
+        """`Implicit` charges scenarios at each use, but these were charged when handed out."""
+        paid = self._search.work.upper_samples
+        try:
+            yield
+        finally:
+            self._search.work.upper_samples = paid
+
     def _note(self, answer: Array) -> None:
         self._asked = True
         self._saw_number = self._saw_number or bool(np.isfinite(answer).any())
 
     def _point(self, x: ArrayLike) -> Array:
-        interrupts.check()  # another library's loop may be the caller, and never look
-        point = np.array(x, dtype=np.float64, ndmin=1)
-        if point.shape != self.x0.shape:
-            raise ValueError(f"x has shape {point.shape}; expected {self.x0.shape}")
-        return point
+        return vector("x", x, self.x0.size)
 
     def _batch(self, scenarios: ArrayLike, weights: ArrayLike | None) -> Batch:
         rows, dim = np.array(scenarios, dtype=np.float64, order="C"), self._scenarios.dim
@@ -191,14 +252,15 @@ class Task:
         return Batch(rows, shares / shares.sum())
 
 
-def as_method(function: Callable[[Task], Any]) -> Method:
+def as_method(function: Callable[..., Any]) -> Method:
     """A point that the function returns counts as its last recommendation."""
 
-    def run(search: Search, options: Options) -> Outcome:
+    def run(search: Search, options: Keywords | Options) -> Outcome:
         task = Task(search)
         outcome = Outcome(True, Status.ITERATIONS, "the method returned")
         try:
-            if isinstance(returned := function(task), np.ndarray | list):
+            returned = options(function, task) if isinstance(options, Keywords) else function(task)
+            if isinstance(returned, np.ndarray | list):
                 task.recommend(returned)
         except BudgetSpent:
             outcome = Outcome(True, Status.BUDGET, "the budget is spent")
@@ -211,4 +273,5 @@ def as_method(function: Callable[[Task], Any]) -> Method:
             return Outcome(False, Status.FAILED, "the method never recommended a point")
         return outcome
 
-    return Method(run, Options, bool(getattr(function, "handles_constraints", False)))
+    handles_constraints = bool(getattr(function, "handles_constraints", False))
+    return Method(run, FunctionOptions(function), handles_constraints)

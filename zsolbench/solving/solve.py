@@ -232,7 +232,7 @@ def solve(
     """Minimise F(x) = E[objective(x, y(x, w), w)] over the leader's set, subject to E[g] <= 0.
 
     Args:
-        method: a name, or your own function `method(task)`.
+        method: a name, or your own function `method(task, **options)`.
         x0: the start, of shape (n,); by default the problem's, or the centre of the leader's set.
         budget: the most follower solves that the search may spend.
         rng: a seed or a generator. The same seed gives the same result for any `workers`.
@@ -268,7 +268,7 @@ def solve(
     seconds = time_limit = _positive_seconds(time_limit)
     streams = Streams(rng)
     settings = {"seed": np.asarray(streams.root.entropy, dtype=object).tolist()}
-    settings |= {"spawn_key": list(streams.root.spawn_key), **limits, **vars(parsed)}
+    settings |= {"spawn_key": list(streams.root.spawn_key), **vars(parsed), **limits}
     if time_limit is not None:
         settings["time_limit"] = time_limit
     watcher = _Watcher(name, callback, sys.stderr.isatty() if progress is None else progress)
@@ -287,7 +287,7 @@ def solve(
             on_progress=watcher,
             every_iteration=bool(callback),
         )
-        search.settings = {"x0": start.tolist(), **settings}
+        search.settings = {**settings, "x0": start.tolist()}
         run = _Run(search, time_limit)
         try:
             with contextlib.closing(watcher), interrupts.guarded():

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
+from zsolbench.implicit.model import Model
 from zsolbench.methods.options import Options
 from zsolbench.methods.search import NotApplicableError, Search
 from zsolbench.methods.zsol.schemes import Schedule, Scheme, fixed_box
@@ -52,20 +53,25 @@ def if_given(options: Options, name: str) -> Any:
     return getattr(options, name) if name in options.model_fields_set else None
 
 
+def why_no_steps(model: Model) -> str:
+    """What keeps the followers from being moved step by step, or ""."""
+    if not model.has_mapping:
+        return "needs the problem's mapping and follower_set"
+    return "gives no multipliers, which the objective reads" if model.reads_multipliers else ""
+
+
 def is_exact(search: Search, options: SchemeOptions) -> bool:
     """Choose between the exact and the inexact form, and refuse one that the model cannot take."""
     model, lower = search.model, options.lower
     if lower is None and options.rule == "pilot" and not search.samples_followers(None):
         solve_to_tolerance(search)
         return True
-    can_step = model.has_mapping and not model.reads_multipliers
-    lower = search.settings["lower"] = lower or ("inexact" if can_step else "exact")
+    cause = why_no_steps(model)
+    lower = search.settings["lower"] = lower or ("exact" if cause else "inexact")
     if lower == "exact":
         search.require_exact_followers()
-    elif not model.has_mapping:
-        raise NotApplicableError('lower="inexact" needs the problem\'s mapping and follower_set')
-    elif model.reads_multipliers:
-        raise NotApplicableError('lower="inexact" gives no multipliers, which the objective reads')
+    elif cause:
+        raise NotApplicableError(f'lower="inexact" {cause}')
     return lower == "exact"
 
 

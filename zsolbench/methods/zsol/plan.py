@@ -13,7 +13,7 @@ from zsolbench.methods.zsol.schemes import Schedule, Scheme
 
 WARN_EVALUATIONS = 1e10
 MAX_EVALUATIONS = 1e12
-MAX_DRAWS_A_SOLVE = 5e7
+MAX_DRAWS_PER_SOLVE = 5e7
 
 
 class LongRunWarning(UserWarning):
@@ -110,7 +110,7 @@ class Plan:
         steps = np.maximum(self.scheme.steps(k), 1) if self.scheme else np.ones(k.size)
         evaluations, draws = (solves * steps).mean() * iterations, steps[-1]
         is_sampled = self.scheme is not None and not self.two_stage
-        if is_sampled and max(evaluations / MAX_EVALUATIONS, draws / MAX_DRAWS_A_SOLVE) <= 1:
+        if is_sampled and max(evaluations / MAX_EVALUATIONS, draws / MAX_DRAWS_PER_SOLVE) <= 1:
             each = np.maximum(self.costs(k).draws_a_solve, steps)
             evaluations, draws = (solves * each).mean() * iterations, each[-1]
         size = (
@@ -118,10 +118,10 @@ class Plan:
             f"{draws:.1e} in the last solve. Cap the schedule (max_batch, max_lower_steps), "
             "or lower iterations or tau"
         )
-        if evaluations > MAX_EVALUATIONS or draws > MAX_DRAWS_A_SOLVE:
+        if evaluations > MAX_EVALUATIONS or draws > MAX_DRAWS_PER_SOLVE:
             raise ValueError(
                 f"too large: {size}. The limits are {MAX_EVALUATIONS:.0e} in all "
-                f"and {MAX_DRAWS_A_SOLVE:.0e} a solve"
+                f"and {MAX_DRAWS_PER_SOLVE:.0e} a solve"
             )
         if warn and evaluations > WARN_EVALUATIONS:
             warnings.warn(size, LongRunWarning, stacklevel=2)
