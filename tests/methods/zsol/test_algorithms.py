@@ -1,4 +1,4 @@
-"""Each variant against a plain NumPy transcription of its box, on the same draws."""
+"""Each variant against a plain NumPy transcription of its algorithm, on the same draws."""
 
 import functools
 import math
@@ -105,17 +105,19 @@ class Transcription:
         return totals / batch
 
 
-def check(box, expected, method, **options):
+def check(reference, expected, method, **options):
     seen = []
     settings = {"x0": X0, "rng": SEED, "iterations": K, **options}
-    zb.solve(problem(box.stages), method, callback=lambda result: seen.append(result.x), **settings)
+    zb.solve(
+        problem(reference.stages), method, callback=lambda result: seen.append(result.x), **settings
+    )
     np.testing.assert_allclose(seen, expected, atol=1e-9)
-    result = zb.solve(problem(box.stages), method, **settings)
+    result = zb.solve(problem(reference.stages), method, **settings)
     assert result.success
     np.testing.assert_array_equal(result.x, seen[result.settings.get("returned_iteration", K) - 1])
     assert result.upper_projections == K * (2 if method == "nesterov" else 1)
-    for name, count in box.counts.items():
-        assert getattr(result, name) == count or (box.exact and name == "lower_projections")
+    for name, count in reference.counts.items():
+        assert getattr(result, name) == count or (reference.exact and name == "lower_projections")
 
 
 VARIANTS = [
@@ -130,10 +132,10 @@ VARIANTS = [
 @pytest.mark.parametrize(("stages", "lower", "shared"), VARIANTS)
 @pytest.mark.parametrize("first", [0, 1])
 def test_algorithms_1_and_5(stages, lower, shared, first):
-    box, r = Transcription(stages, lower == "exact", shared=shared), 0.4
+    reference, r = Transcription(stages, lower == "exact", shared=shared), 0.4
     x, mean, weight, expected = X0, X0, (0.2 / (first + 1) ** 0.6) ** r, []
     for k in range(first, first + K):
-        x = onto_X(x - 0.2 / (k + 1) ** 0.6 * box.gradient(x, k, 0.5 / (k + 1) ** 0.7, 1))
+        x = onto_X(x - 0.2 / (k + 1) ** 0.6 * reference.gradient(x, k, 0.5 / (k + 1) ** 0.7, 1))
         new = (0.2 / (k + 2) ** 0.6) ** r
         mean, weight = (weight * mean + new * x) / (weight + new), weight + new
         expected.append(mean)
@@ -152,14 +154,14 @@ def test_algorithms_1_and_5(stages, lower, shared, first):
         "lower_batch": 0.5,
         "shared_draws": shared,
     }
-    check(box, expected, "zsol-convex", first_iteration=first, **schedules, **scheme)
+    check(reference, expected, "zsol-convex", first_iteration=first, **schedules, **scheme)
 
 
 @pytest.mark.parametrize(("stages", "lower", "shared"), VARIANTS)
 def test_algorithms_3_and_8(stages, lower, shared):
-    box, xs = Transcription(stages, lower == "exact", nonconvex=True, shared=shared), [X0]
+    reference, xs = Transcription(stages, lower == "exact", nonconvex=True, shared=shared), [X0]
     for k in range(K):
-        xs.append(onto_X(xs[-1] - 0.05 * box.gradient(xs[-1], k, 0.1, k + 1)))
+        xs.append(onto_X(xs[-1] - 0.05 * reference.gradient(xs[-1], k, 0.1, k + 1)))
     scheme = {
         "lower": lower,
         "lower_step": 0.3,
@@ -167,51 +169,54 @@ def test_algorithms_3_and_8(stages, lower, shared):
         "lower_offset": 0.5,
         "shared_draws": shared,
     }
-    check(box, xs[1:], "zsol-nonconvex", step=0.05, smoothing=0.1, **scheme)
+    check(reference, xs[1:], "zsol-nonconvex", step=0.05, smoothing=0.1, **scheme)
 
 
 def test_algorithm_7():
-    box, x, zs, momentum = Transcription(2, exact=True), X0, [X0], 1
+    reference, x, zs, momentum = Transcription(2, exact=True), X0, [X0], 1
     for k in range(K):
         zs.append(
-            onto_X(x - box.gradient(x, k, 1 / (k + 1), math.floor((k + 1) ** 1.01)) / (2 * (k + 1)))
+            onto_X(
+                x
+                - reference.gradient(x, k, 1 / (k + 1), math.floor((k + 1) ** 1.01)) / (2 * (k + 1))
+            )
         )
         previous, momentum = momentum, (1 + math.sqrt(1 + 4 * momentum**2)) / 2
         x = zs[-1] + (previous - 1) / momentum * (zs[-1] - zs[-2])
-    check(box, zs[1:], "zsol-accelerated")
+    check(reference, zs[1:], "zsol-accelerated")
 
 
 def test_nesterov_and_spokoiny():
-    box = Transcription(2, exact=True, directions=NormalRows)
+    reference = Transcription(2, exact=True, directions=NormalRows)
     theta, h, gamma, xs, v = 1 / (16 * 49 * 2), 1 / (4 * 7 * 2), 2, [X0], X0
     for k in range(K):
         alpha = max(np.roots([1 / theta, gamma, -gamma]))
         gamma, y = (1 - alpha) * gamma, (1 - alpha) * xs[-1] + alpha * v
-        g = box.gradient(y, k, 0.01, 1) / 3
+        g = reference.gradient(y, k, 0.01, 1) / 3
         xs.append(onto_X(y - h * g))
         v = onto_X(v - theta / alpha * g)
-    check(box, xs[1:], "nesterov", smoothness=2)
+    check(reference, xs[1:], "nesterov", smoothness=2)
 
 
 @pytest.mark.parametrize("stages", [1, 2])
 def test_gfm(stages):
-    box, xs = Transcription(stages, exact=True), [X0]
+    reference, xs = Transcription(stages, exact=True), [X0]
     for _ in range(K):
-        xs.append(onto_X(xs[-1] - 0.05 * box.two_sided(xs[-1:], 0.1, 2)[0]))
-    check(box, xs[1:], "gfm", rule="fixed", step=0.05, smoothing=0.1, batch=2)
+        xs.append(onto_X(xs[-1] - 0.05 * reference.two_sided(xs[-1:], 0.1, 2)[0]))
+    check(reference, xs[1:], "gfm", rule="fixed", step=0.05, smoothing=0.1, batch=2)
 
 
 @pytest.mark.parametrize("stages", [1, 2])
 def test_gfm_plus(stages):
-    box, xs = Transcription(stages, exact=True), [X0]
+    reference, xs = Transcription(stages, exact=True), [X0]
     for k in range(K):
         if k % 4 == 0:
-            v = box.two_sided(xs[-1:], 0.1, 8)[0]
+            v = reference.two_sided(xs[-1:], 0.1, 8)[0]
         else:
-            before, now = box.two_sided(xs[-2:], 0.1, 2)
+            before, now = reference.two_sided(xs[-2:], 0.1, 2)
             v = v + now - before
         xs.append(onto_X(xs[-1] - 0.05 * v))
-    check(box, xs[1:], "gfm-plus", rule="fixed", step=0.05, smoothing=0.1, batch=2, period=4)
+    check(reference, xs[1:], "gfm-plus", rule="fixed", step=0.05, smoothing=0.1, batch=2, period=4)
 
 
 def test_the_average_is_that_of_the_tail():
@@ -236,7 +241,7 @@ def test_threads_and_block_sizes_change_nothing(stages, lower, shared, monkeypat
     options = {"iterations": 25, "lower": lower, "shared_draws": shared, "rng": 1, "score": False}
     zb.evaluate(problem(stages), X0, rng=0)  # must leave no count behind
     whole = zb.solve(problem(stages), "zsol-nonconvex", **options)
-    monkeypatch.setattr(runner, "_NUMBERS_A_BLOCK", 20)
+    monkeypatch.setattr(runner, "_NUMBERS_PER_BLOCK", 20)
     pieces = zb.solve(problem(stages), "zsol-nonconvex", workers=2, **options)
     np.testing.assert_array_equal(whole.history.x, pieces.history.x)
     assert whole.lower_projections == pieces.lower_projections > 0

@@ -14,7 +14,7 @@ import zsolbench as zb
 from tests.models import BEST_X, copy_leader, direct, market
 from zsolbench.methods.search import NotApplicableError
 from zsolbench.methods.zsol import runner
-from zsolbench.methods.zsol.samples import even_sources
+from zsolbench.methods.zsol.samples import quasi_random_sources
 from zsolbench.scenarios.sources import Uniform
 from zsolbench.scenarios.streams import Streams
 
@@ -125,14 +125,14 @@ def test_the_users_choices_stand():
 @pytest.mark.parametrize("name", ["affine-vi", "bard"])
 def test_threads_and_block_sizes_change_nothing(method, name, monkeypatch):
     whole = solve(zb.problems.get(name), method, budget=1200)
-    monkeypatch.setattr(runner, "_NUMBERS_A_BLOCK", 5)
+    monkeypatch.setattr(runner, "_NUMBERS_PER_BLOCK", 5)
     pieces = solve(zb.problems.get(name), method, budget=1200, workers=2)
     np.testing.assert_array_equal(whole.history.x, pieces.history.x)
     assert whole.lower_projections == pieces.lower_projections > 0
 
 
 def test_even_samples_are_orthogonal_frames_in_stratified_scenarios():
-    sources = even_sources(Streams(0), Uniform(0, 1), np.ones(4), gaussian=False)
+    sources = quasi_random_sources(Streams(0), Uniform(0, 1), np.ones(4), gaussian=False)
     u = sources.directions.take(8000).reshape(-1, 4, 4)
     np.testing.assert_allclose(u @ u.transpose(0, 2, 1) - np.eye(4), 0, atol=1e-12)
     marginal = scipy.stats.beta(1.5, 1.5, -1, 2)

@@ -1,6 +1,6 @@
 """The methods of Cui, Shanbhag and Yousefian, and others that share their gradient estimator.
 
-| file                      | box                                                    |
+| file                      | algorithm                                              |
 |---------------------------|--------------------------------------------------------|
 | convex.py                 | Algorithms 1 and 5                                     |
 | nonconvex.py              | Algorithms 3 and 8                                     |

@@ -1,4 +1,4 @@
-"""The options that several of the paper's boxes share. None stands for the rule's own value."""
+"""The options that several of the paper's algorithms share. None stands for the rule's own value."""
 
 from typing import Annotated, Any, Literal
 
@@ -87,7 +87,7 @@ def solve_to_tolerance(search: Search) -> None:
 def make_scheme(
     search: Search, options: SchemeOptions, steps: Schedule, alphas: Schedule, batches: Schedule
 ) -> Scheme:
-    """A lower-level box's schedules, with the user's start and cap."""
+    """A lower-level algorithm's schedules, with the user's start and cap."""
     start, cap = search.model.start, options.max_lower_steps or np.inf
     if options.lower_start is not None:
         start = search.model.follower_point("lower_start", options.lower_start)

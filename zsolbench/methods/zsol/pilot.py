@@ -22,9 +22,9 @@ from zsolbench.methods.zsol.samples import MAX_FRAME
 from zsolbench.methods.zsol.survey import Units
 from zsolbench.methods.zsol.trials import Point, Setting, Trials
 
-_SOLVES_A_VARIABLE = 10_000  # the default budget, since these methods never stop early
+_SOLVES_PER_VARIABLE = 10_000  # the default budget, since these methods never stop early
 _RUNG = 4.0  # the ratio of neighbouring steps on the ladder
-_MOST_RUNGS = 4  # that one climb takes
+_MAX_RUNGS = 4  # that one climb takes
 _LEAST_ITERATIONS = 3  # that a trial needs, to show a step that overshoots
 # Both probes share a scenario, so a narrow radius adds no noise, and it barely moves a minimum.
 _NARROW = 1e-4  # of the units' length
@@ -80,7 +80,7 @@ class _Pilot:
 
     def _climb(self, best: _Tried, factor: float, until_gain: bool = False) -> _Tried:
         """Multiply the step by `factor` for as long as that pays."""
-        for _ in range(_MOST_RUNGS):
+        for _ in range(_MAX_RUNGS):
             if self.fixed.step or not self.trials.can_run:
                 break
             other = self._try(best.setting.changed(step=factor * best.setting.tuning.step))
@@ -148,7 +148,7 @@ def run_with_pilot(
     search: Search, plan_for: Callable[[Tuning], Plan], iterations: int | None, fixed: Fixed
 ) -> Outcome:
     """Tune the method that `plan_for` states, and run it."""
-    default = min(search.default_budget, _SOLVES_A_VARIABLE * (search.x.size + 1))
+    default = min(search.default_budget, _SOLVES_PER_VARIABLE * (search.x.size + 1))
     budget = search.budget or default
     trials = Trials(search, plan_for, budget)
     try:
@@ -169,8 +169,8 @@ def run_with_pilot(
         projects_probes=setting.projects_probes,
         pilot_solves=search.work.solves,
     )
-    plan, aids = plan_for(setting.tuning), trials.aids(setting)
-    run, outcome = prepare(search, plan, iterations, limit, aids)
+    plan, safeguards = plan_for(setting.tuning), trials.safeguards(setting)
+    run, outcome = prepare(search, plan, iterations, limit, safeguards)
     if run is None:
         return outcome
     run.run()

@@ -33,7 +33,7 @@ class Tuning(NamedTuple):
 
     step: float
     radius: float
-    batch: int = 1  # multiplies the batches of the method's box
+    batch: int = 1  # multiplies the batches of the method's algorithm
 
 
 class Costs(NamedTuple):
@@ -42,12 +42,12 @@ class Costs(NamedTuple):
     batches: Indices
     lower_steps: Indices
     solves: Indices
-    draws_a_solve: Array
+    draws_per_solve: Array
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A method on one problem, in the order of the paper's boxes."""
+    """A method on one problem, in the order of the paper's algorithms."""
 
     two_stage: bool
     default_iterations: int  # K
@@ -93,7 +93,7 @@ class Plan:
                 np.arange(float(done), min(2 * done + 2048, done + 2**20, iterations))
             )
             solves_left = solves - np.cumsum(costs.solves)
-            samples_left = samples - np.cumsum(costs.solves * costs.draws_a_solve)
+            samples_left = samples - np.cumsum(costs.solves * costs.draws_per_solve)
             paid = np.count_nonzero((solves_left >= 0) & (samples_left >= 0))
             if paid < costs.solves.size:
                 return done + int(paid)
@@ -111,7 +111,7 @@ class Plan:
         evaluations, draws = (solves * steps).mean() * iterations, steps[-1]
         is_sampled = self.scheme is not None and not self.two_stage
         if is_sampled and max(evaluations / MAX_EVALUATIONS, draws / MAX_DRAWS_PER_SOLVE) <= 1:
-            each = np.maximum(self.costs(k).draws_a_solve, steps)
+            each = np.maximum(self.costs(k).draws_per_solve, steps)
             evaluations, draws = (solves * each).mean() * iterations, each[-1]
         size = (
             f"{iterations} iterations take about {evaluations:.1e} lower-level evaluations, "

@@ -20,23 +20,23 @@ from zsolbench.methods.zsol.estimator import (
     find_slopes,
     solve_base,
 )
-from zsolbench.methods.zsol.ledger import Ledger
 from zsolbench.methods.zsol.loop import Block, Schedules, advance, iterate, solver_counts
 from zsolbench.methods.zsol.plan import Costs, Plan
-from zsolbench.methods.zsol.samples import even_sources, independent_sources
+from zsolbench.methods.zsol.progress import Progress
+from zsolbench.methods.zsol.samples import independent_sources, quasi_random_sources
 from zsolbench.methods.zsol.space import own_space, scaled_projector, scaled_space
 from zsolbench.methods.zsol.state import State, pointers_to
 from zsolbench.scenarios.sources import Batch
 
-_NUMBERS_A_BLOCK = 2**20
-_ITERATIONS_A_BLOCK = 2048
+_NUMBERS_PER_BLOCK = 2**20
+_ITERATIONS_PER_BLOCK = 2048
 _RUNAWAY = 1e8  # times the size of the start
 _WORTH_SHARING = 1e-3  # seconds of one iteration
 _NO_SCENARIO = Batch(np.empty((1, 0)), np.ones(1))
 
 
-class Aids(NamedTuple):
-    """What the pilot rule adds to a run, besides even samples and a forgiving estimator."""
+class Safeguards(NamedTuple):
+    """What the pilot rule adds to a run, besides quasi-random samples and a forgiving estimator."""
 
     scale: Array  # the unit of each variable
     length: float  # a typical distance
@@ -78,22 +78,33 @@ def _raise_unless_ok(code: int, x: Array) -> None:
 class Run:
     """One run. How it is cut into blocks or shared between threads changes no result."""
 
-    def __init__(self, search: Search, plan: Plan, iterations: int, aids: Aids | None) -> None:
-        self.search, self.plan, self.iterations, self.aids = search, plan, iterations, aids
+    def __init__(
+        self, search: Search, plan: Plan, iterations: int, safeguards: Safeguards | None
+    ) -> None:
+        self.search, self.plan, self.iterations, self.safeguards = (
+            search,
+            plan,
+            iterations,
+            safeguards,
+        )
         model, streams, x = search.model, search.streams, search.x
-        if aids:
-            self.sources = even_sources(streams, model.scenarios, aids.scale, plan.gaussian)
+        if safeguards:
+            self.sources = quasi_random_sources(
+                streams, model.scenarios, safeguards.scale, plan.gaussian
+            )
         else:
             self.sources = independent_sources(streams, model.scenarios, x.size, plan.gaussian)
-        self._followers_batch = aids.followers_batch if aids and not plan.scheme else None
+        self._followers_batch = (
+            safeguards.followers_batch if safeguards and not plan.scheme else None
+        )
         self.lower = _lower_level(model, plan, iterations, self._followers_batch)
         self.state = State.at(x, plan.first_scalar)
         self._fused_cost = model.fused_cost if plan.two_stage and self.lower.exact else None
         self.pointers = pointers_to(plan.update, self._fused_cost)
         self._base = aligned(np.zeros(model.response_size)) if plan.has_base else NOTHING
-        self.ledger = Ledger(search, plan.returned(iterations))
+        self.progress = Progress(search, plan.returned(iterations))
         self._threads = threading.local()
-        self._seconds_an_evaluation = (
+        self._seconds_per_evaluation = (
             1e-7 + 2e-9 * model.followers if model.is_quick else SECONDS_A_CALL
         )
 
@@ -105,7 +116,7 @@ class Run:
         return self._threads.workspace
 
     def _new_workspace(self) -> _Workspace:
-        model, aids, lower = self.search.model, self.aids, self.lower
+        model, safeguards, lower = self.search.model, self.safeguards, self.lower
         exact = lower.exact and self._followers_batch is None
         native = model.native(exact, responds=lower.exact).model
         estimator = Estimator(
@@ -113,15 +124,15 @@ class Run:
             two_stage=self.plan.two_stage,
             is_fused=self._fused_cost is not None,
             two_sided=self.plan.two_sided,
-            projects_probes=bool(aids and aids.projects_probes),
-            forgiving=aids is not None,
-            penalty=float(aids.slope) if aids else np.nan,
+            projects_probes=bool(safeguards and safeguards.projects_probes),
+            forgiving=safeguards is not None,
+            penalty=float(safeguards.slope) if safeguards else np.nan,
             base=self._base,
             y=aligned(np.zeros(model.response_size)),
             probe=np.empty(self.state.x.size),
         )
-        if aids and (projector := scaled_projector(model.leader_set, aids.scale)):
-            X = scaled_space(projector.kernel.dispatcher, projector.region, aids.scale)
+        if safeguards and (projector := scaled_projector(model.leader_set, safeguards.scale)):
+            X = scaled_space(projector.kernel.dispatcher, projector.region, safeguards.scale)
             return _Workspace(native, X, estimator, projector)
         return _Workspace(native, own_space(native), estimator, None)
 
@@ -133,7 +144,7 @@ class Run:
     def run(self) -> None:
         search, plan, start = self.search, self.plan, self.search.x
         while search.nit < self.iterations:
-            most = 1 if search.every_iteration else _ITERATIONS_A_BLOCK
+            most = 1 if search.every_iteration else _ITERATIONS_PER_BLOCK
             k = np.arange(float(search.nit), min(search.nit + most, self.iterations))
             costs = plan.costs(k)
             schedules = Schedules(
@@ -146,22 +157,22 @@ class Run:
                 paired=plan.paired(k).astype(np.int64),
             )
             self._run_blocks(schedules, costs)
-        search.x = self.ledger.answer
+        search.x = self.progress.answer
         self._check_leader(start)
 
     def _run_blocks(self, schedules: Schedules, costs: Costs) -> None:
         """Cut iterations into blocks that fit the cache and last a moment."""
         evaluations = costs.solves * np.maximum(
-            np.maximum(costs.lower_steps, costs.draws_a_solve), 1
+            np.maximum(costs.lower_steps, costs.draws_per_solve), 1
         )
-        draws = costs.draws_a_solve * (1 if self.lower.shared_draws else costs.solves)
+        draws = costs.draws_per_solve * (1 if self.lower.shared_draws else costs.solves)
         width = self.search.model.scenarios.dim
         numbers = costs.batches * (self.search.x.size + width) + draws * width
         done = 0
         while done < len(draws):
-            seconds = evaluations[done:] * self._seconds_an_evaluation
+            seconds = evaluations[done:] * self._seconds_per_evaluation
             fits = np.cumsum(seconds) <= SECONDS_A_CALL
-            fits &= np.cumsum(numbers[done:]) <= _NUMBERS_A_BLOCK
+            fits &= np.cumsum(numbers[done:]) <= _NUMBERS_PER_BLOCK
             if self.search.workers > 1:
                 alone = (seconds < _WORTH_SHARING) | (costs.batches[done:] == 1)
                 fits &= np.logical_and.accumulate(alone)
@@ -177,7 +188,7 @@ class Run:
             done = part.stop
 
     def _learn_speed(self, began: float, evaluations: float) -> None:
-        self._seconds_an_evaluation = (time.perf_counter() - began) / evaluations
+        self._seconds_per_evaluation = (time.perf_counter() - began) / evaluations
 
     def _run_whole_iterations(self, schedules: Schedules, costs: Costs, draws: int) -> None:
         samples, count = int(costs.batches.sum()), len(costs.batches)
@@ -199,7 +210,7 @@ class Run:
         """One large iteration, with its batch cut up for threads, for memory and for Ctrl-C."""
         search, lower, state = self.search, self.lower, self.state
         model, X, estimator, _ = self._own
-        steps, each, left = int(at.lower_steps[0]), int(costs.draws_a_solve[0]), int(at.batch[0])
+        steps, each, left = int(at.lower_steps[0]), int(costs.draws_per_solve[0]), int(at.batch[0])
         shared = lower.rows if lower.exact else self.sources.draws.take(each)
         counts = np.zeros(2, dtype=np.int64)
         if self.plan.has_base:
@@ -211,8 +222,10 @@ class Run:
             1 if lower.shared_draws else 1 + each
         )
         while left:
-            timely = SECONDS_A_CALL / (evaluations * self._seconds_an_evaluation)
-            count = int(min(left, search.workers * max(min(timely, _NUMBERS_A_BLOCK / numbers), 1)))
+            timely = SECONDS_A_CALL / (evaluations * self._seconds_per_evaluation)
+            count = int(
+                min(left, search.workers * max(min(timely, _NUMBERS_PER_BLOCK / numbers), 1))
+            )
             samples = Samples(
                 radius=float(at.radius[0]),
                 lower_steps=steps,
@@ -254,22 +267,25 @@ class Run:
 
     def _account(self, costs: Costs, outputs: Array, solver: Indices) -> None:
         projections = np.full(costs.solves.size, self.plan.projections)
-        if self.aids and self.aids.projects_probes:
+        if self.safeguards and self.safeguards.projects_probes:
             projections += costs.solves - 1 if self.plan.has_base else costs.solves
         rows = len(self._followers_batch.rows) if self._followers_batch else 0
-        self.ledger.enter(
+        self.progress.record(
             outputs,
             solves=costs.solves,
             upper_projections=projections,
             upper_samples=costs.batches,
             lower_projections=costs.solves * costs.lower_steps + solver[:, 0],
-            lower_samples=costs.solves * costs.draws_a_solve + rows * solver[:, 1],
+            lower_samples=costs.solves * costs.draws_per_solve + rows * solver[:, 1],
         )
 
     def _check_leader(self, start: Array) -> None:
         """Fail if x ran away. It need not overflow: rounding swallows the probes first."""
         lower, upper = self.search.model.leader_set.bounds
-        x, size = self.state.output, np.abs(start).max() + (self.aids.length if self.aids else 0)
+        x, size = (
+            self.state.output,
+            np.abs(start).max() + (self.safeguards.length if self.safeguards else 0),
+        )
         if (np.abs(x[np.isinf(upper - lower)]) > _RUNAWAY * (1 + size)).any():
             raise ModelError(LEADER_DIVERGED, x)
 
@@ -298,7 +314,11 @@ class Run:
 
 
 def prepare(
-    search: Search, plan: Plan, iterations: int | None, budget: float, aids: Aids | None = None
+    search: Search,
+    plan: Plan,
+    iterations: int | None,
+    budget: float,
+    safeguards: Safeguards | None = None,
 ) -> tuple[Run | None, Outcome]:
     """A run that keeps the search within `budget`, if there is one, and its outcome if all is well.
 
@@ -311,7 +331,7 @@ def prepare(
     if count == 0:
         return None, Outcome(False, Status.BUDGET, "the budget does not pay for one iteration")
     search.expected_solves = work.solves + plan.refuse_if_absurd(count)
-    run = Run(search, plan, count, aids)
+    run = Run(search, plan, count, safeguards)
     if count < wanted:
         return run, Outcome(True, Status.BUDGET, f"the budget paid for {count} iterations")
     return run, Outcome(True, Status.ITERATIONS, f"completed {count} iterations")

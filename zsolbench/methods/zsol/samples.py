@@ -34,7 +34,7 @@ def _independent(scenarios: Scenarios, rng: Generator) -> Source:
 def independent_sources(
     streams: Streams, scenarios: Scenarios, dim: int, gaussian: bool
 ) -> Sources:
-    """Independent draws, as the paper's boxes ask."""
+    """Independent draws, as the paper's algorithms ask."""
     return Sources(
         (NormalRows if gaussian else SphereRows)(streams.generator("directions"), dim),
         _independent(scenarios, streams.generator("scenarios")),
@@ -49,7 +49,9 @@ def frames(rng: Generator, count: int, dim: int) -> Array:
     return (bases * signs[:, None, :]).reshape(-1, dim)
 
 
-def even_sources(streams: Streams, scenarios: Scenarios, scale: Array, gaussian: bool) -> Sources:
+def quasi_random_sources(
+    streams: Streams, scenarios: Scenarios, scale: Array, gaussian: bool
+) -> Sources:
     """Draws with the same distribution, but spread evenly, and directions in units of `scale`.
 
     The scenarios follow a scrambled Sobol sequence. Each serves one frame of n orthogonal

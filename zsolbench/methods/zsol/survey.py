@@ -15,7 +15,7 @@ from zsolbench.sets.kinds import Set
 Costs = Callable[[Array], Array]  # the mean cost of each row, or NaN where it is undefined
 
 _REACH = 1 / 8  # of a variable's width: how far the survey looks
-_GROWTH, _MOST_GROWTHS = 16.0, 12  # of a look along an unbounded axis
+_GROWTH, _MAX_GROWTHS = 16.0, 12  # of a look along an unbounded axis
 _ROUNDING = 1e-11  # of the cost: smaller differences mean nothing
 _ALIKE = 4.0  # scales within this factor of the widths are not worth a second set of trials
 
@@ -72,7 +72,7 @@ def survey(costs: Costs, leader_set: Set, x: Array, cost: float, points: int) ->
     reach, rounding = _REACH * widths, _ROUNDING * abs(cost)
     rises, offsets = np.zeros((axes.size, 2)), np.tile([1.0, -1.0], (axes.size, 1))
     pending = np.arange(axes.size)
-    for growth in range(_MOST_GROWTHS + 1):
+    for growth in range(_MAX_GROWTHS + 1):
         if not 0 < 2 * pending.size <= points:
             break
         reach[axes[pending]] *= _GROWTH if growth else 1.0
@@ -80,7 +80,7 @@ def survey(costs: Costs, leader_set: Set, x: Array, cost: float, points: int) ->
         rises[pending], points = values - cost, points - values.size
         falls = (rises[pending] < -rounding).any(axis=1)
         is_flat = (np.abs(rises[pending]) <= rounding).all(axis=1)
-        if growth == _MOST_GROWTHS and falls.any():
+        if growth == _MAX_GROWTHS and falls.any():
             raise ModelError(LEADER_DIVERGED, x)
         pending = pending[(falls | is_flat) & ~is_bounded[axes[pending]]]
 
@@ -88,15 +88,17 @@ def survey(costs: Costs, leader_set: Set, x: Array, cost: float, points: int) ->
     matters = rises.any(axis=1)
     widths[axes] = np.where(matters & ~is_bounded[axes], reach[axes], widths[axes])
     secants = rises / (offsets * reach[axes, None])
-    bends = np.diff(secants)[:, 0] / np.diff(offsets)[:, 0]  # of the parabola through the points
-    slopes = np.abs(secants[:, 0] - bends * offsets[:, 0])
-    curvatures = np.abs(2 * bends / reach[axes])
+    second_differences = (
+        np.diff(secants)[:, 0] / np.diff(offsets)[:, 0]
+    )  # of the parabola through the points
+    slopes = np.abs(secants[:, 0] - second_differences * offsets[:, 0])
+    curvatures = np.abs(2 * second_differences / reach[axes])
     if leader_set.pieces.is_curved:
         return [_units(np.full(x.size, widths.max()), axes, slopes, curvatures, cost)]
     found = [_units(widths, axes, slopes, curvatures, cost)]
-    stiffness = np.maximum(curvatures * widths[axes], slopes) * widths[axes]
+    variation = np.maximum(curvatures * widths[axes], slopes) * widths[axes]
     if axes.size == x.size and matters.any():
-        shrink = np.sqrt(np.maximum(stiffness / stiffness[matters].min(), 1.0))
+        shrink = np.sqrt(np.maximum(variation / variation[matters].min(), 1.0))
         if shrink.max() > _ALIKE:
             found.append(_units(widths / shrink, axes, slopes, curvatures, cost))
     return found

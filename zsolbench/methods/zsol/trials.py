@@ -10,9 +10,9 @@ import numpy as np
 from zsolbench.compiling.failures import LEADER_DIVERGED, ModelError
 from zsolbench.compiling.jit import Array
 from zsolbench.methods.search import Search
-from zsolbench.methods.zsol.ledger import counts_of
 from zsolbench.methods.zsol.plan import Plan, Tuning
-from zsolbench.methods.zsol.runner import Aids, Run
+from zsolbench.methods.zsol.progress import counts_of
+from zsolbench.methods.zsol.runner import Run, Safeguards
 from zsolbench.methods.zsol.survey import Units, survey
 from zsolbench.sample_average.average import SampleAverage, outputs_of
 from zsolbench.sample_average.start import other_starts
@@ -20,13 +20,13 @@ from zsolbench.scenarios.sobol import power_of_two
 from zsolbench.scenarios.streams import Streams
 
 _SHARE = 0.25  # the most of a budget that the pilot takes, and of the pilot that the survey takes
-_MOST_SOLVES_A_VARIABLE = 5000  # and the most that it takes of a large budget
+_MAX_SOLVES_PER_VARIABLE = 5000  # and the most that it takes of a large budget
 _TRIALS = 16  # that the pilot's share must pay for
 _LEAST_TRIAL = 8  # solves; a small budget gets fewer trials, not shorter ones
 _RANKING_SHARE = 1 / 3  # of a trial's solves
 _SURVEY_SCENARIOS = 4
 _SINGLE_STAGE_SCENARIOS = 256  # to rank on, and for followers that have no exact response
-_MAPPINGS_A_PILOT = 2000  # about as many means of the mapping as ranking and surveying take
+_MAPPINGS_PER_PILOT = 2000  # about as many means of the mapping as ranking and surveying take
 _STARTS = 64  # other points to try, if the model is undefined at the start
 
 
@@ -53,13 +53,13 @@ class Trials:
         self.search, self.plan_for = search, plan_for
         self._rng = search.streams.generator("pilot")
         self._seed = int(self._rng.integers(2**53))  # all trials meet the same draws
-        self._allowance = int(min(_SHARE * budget, _MOST_SOLVES_A_VARIABLE * (search.x.size + 1)))
+        self._allowance = int(min(_SHARE * budget, _MAX_SOLVES_PER_VARIABLE * (search.x.size + 1)))
         samples = search.sample_budget or np.inf
         self._sample_allowance = _SHARE * samples
         each = max(self._allowance // _TRIALS, _LEAST_TRIAL)
         size = _RANKING_SHARE * each
         if not search.model.two_stage:
-            size = np.clip(samples / _MAPPINGS_A_PILOT, 2, _SINGLE_STAGE_SCENARIOS)
+            size = np.clip(samples / _MAPPINGS_PER_PILOT, 2, _SINGLE_STAGE_SCENARIOS)
         self._batch = search.model.scenarios.batch(self._rng, power_of_two(size))
         self.implicit = search.implicit(budget=budget)
         self.ranking_solves = self.implicit.cost(len(self._batch.rows))
@@ -124,10 +124,10 @@ class Trials:
             cost, points = 0.0, 0
         return survey(costs, model.leader_set, x, float(cost), points)
 
-    def aids(self, setting: Setting) -> Aids:
+    def safeguards(self, setting: Setting) -> Safeguards:
         units, has_exact = setting.units, self.search.model.has_exact_followers
         followers_batch = None if has_exact else self._batch
-        return Aids(
+        return Safeguards(
             units.scale, units.length, units.slope, setting.projects_probes, followers_batch
         )
 
@@ -149,7 +149,7 @@ class Trials:
             every_iteration=False,
             settings={},
         )
-        run = Run(quiet, self.plan_for(setting.tuning), iterations, self.aids(setting))
+        run = Run(quiet, self.plan_for(setting.tuning), iterations, self.safeguards(setting))
         try:
             run.run()
         except ModelError as failure:

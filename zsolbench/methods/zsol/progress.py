@@ -14,7 +14,7 @@ def counts_of(search: Search) -> list[int]:
     return [getattr(search.work, name) for name in COUNTS]
 
 
-class Ledger:
+class Progress:
     """The answer is the mean of the outputs of the iterations `returned`, counted from 1."""
 
     def __init__(self, search: Search, returned: range) -> None:
@@ -23,7 +23,7 @@ class Ledger:
         self._sum = np.zeros(search.x.size)
         self._clock = search.seconds  # when the last block ended
 
-    def enter(self, outputs: Array, **work: Indices | Array) -> None:
+    def record(self, outputs: Array, **work: Indices | Array) -> None:
         """Record completed iterations: the output of each, and its work by the names of COUNTS."""
         search, count = self.search, len(outputs)
         if count == 0:
