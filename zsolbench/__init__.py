@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-from zsolbench import problems
+from zsolbench import problems, zsol
 from zsolbench.benchmark.compare import compare
 from zsolbench.compiling.functions import Interpreted
 from zsolbench.methods.task import Task
@@ -38,6 +38,7 @@ __all__ = [
     "problems",
     "respond",
     "solve",
+    "zsol",
 ]
 
 

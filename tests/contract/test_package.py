@@ -23,6 +23,7 @@ LAYERS += [
     "implicit",
     "sample_average",
     "methods",
+    "zsol",
     "solving",
     "problems",
     "benchmark",

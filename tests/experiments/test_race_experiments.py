@@ -27,8 +27,11 @@ RUNS = [record(problem, method, run) for problem in "ab" for method in FIELD for
 CELLS = [{"case": "open", "settings": {"budget": 9, "time_limit": 1}, "runs": RUNS}]
 
 
-def test_every_method_but_ipopt_is_in_a_league_with_valid_options():
-    assert {entrant.method for entrant in FIELD.values()} == set(METHODS) - {"saa-nlp"}
+def test_the_published_methods_are_in_a_league_with_valid_options():
+    assert {entrant.method for entrant in FIELD.values()} == set(METHODS) - {
+        "saa-nlp",
+        "kornowski-shamir",
+    }
     for label, entrant in FIELD.items():
         find_method(entrant.method).options.parse(entrant.options, label)
     for label, entrant in WITH_CONSTRAINTS.items():

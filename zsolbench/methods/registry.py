@@ -1,5 +1,6 @@
 """The methods by name. A module is imported only when its method is asked for."""
 
+import importlib.util
 import pkgutil
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -18,9 +19,9 @@ class _TriesConstraints(Options):
 
 
 class Entry(NamedTuple):
-    """Where a method lives. Without `options`, it is a plain function of a task."""
+    """Where a method lives. Without `options`, it is written as a user would write it."""
 
-    module: str  # below zsolbench.methods
+    module: str  # below zsolbench.methods, or with a leading dot beside it
     function: str
     options: str | None
     summary: str
@@ -52,6 +53,9 @@ METHODS = {
         "gfm_plus",
         "GfmPlusOptions",
         "GFM with Chen, Xu and Luo's recursive estimate",
+    ),
+    "kornowski-shamir": Entry(
+        ".zsol.kornowski_shamir", "kornowski_shamir", None, "clipped steps, with the optimal rate"
     ),
     "saa-gradient": Entry(
         "baselines.saa_gradient",
@@ -97,14 +101,22 @@ def method_module(name: str) -> str:
     """The full name of the module that holds a built-in method."""
     if not isinstance(name, str) or name not in METHODS:
         raise unknown_name("method", name, METHODS)
-    return f"zsolbench.methods.{METHODS[name].module}"
+    return importlib.util.resolve_name(f".{METHODS[name].module}", "zsolbench.methods")
+
+
+def _compiled(function: Any) -> Method | None:
+    """That of a ZSOL variant. Importing its class would tie every stored run to ZSOL's code."""
+    method = getattr(function, "method", None)
+    return method if isinstance(method, Method) else None
 
 
 def find_method(method: MethodLike) -> Method:
     if callable(method):
-        return as_method(method)
+        return _compiled(method) or as_method(method)
     module, entry = method_module(method), METHODS[method]
     function = pkgutil.resolve_name(f"{module}:{entry.function}")
+    if compiled := _compiled(function):
+        return compiled
     if entry.options is None:
         return as_method(function)._replace(
             options=_TriesConstraints if entry.tries_constraints else Options

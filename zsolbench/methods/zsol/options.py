@@ -1,4 +1,4 @@
-"""The options that several of the paper's algorithms share. None stands for the rule's own value."""
+"""The options that the paper's algorithms share. None stands for the rule's own value."""
 
 from typing import Annotated, Any, Literal
 

@@ -3,11 +3,11 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from zsolbench.compiling.jit import Array, Indices, Kernel
+from zsolbench.compiling.jit import Array, Indices
 from zsolbench.methods.zsol.outputs import last_iterate
 from zsolbench.methods.zsol.schemes import Schedule, Scheme
 
@@ -45,6 +45,13 @@ class Costs(NamedTuple):
     draws_per_solve: Array
 
 
+class Update(Protocol):
+    """A compiled update rule; see `state.py`."""
+
+    @property
+    def dispatcher(self) -> Any: ...
+
+
 @dataclass(frozen=True)
 class Plan:
     """A method on one problem, in the order of the paper's algorithms."""
@@ -55,10 +62,11 @@ class Plan:
     radius: Schedule  # eta_k
     batch: Schedule  # N_k
     scheme: Scheme | None  # the lower level, or None if it is exact
-    update: Kernel
-    weight: Schedule = np.ones_like  # a second schedule, for the update rule's own use
-    first_scalar: float = 1.0  # of `State.scalar`
-    projections: int = 1  # that an update makes
+    update: Update
+    weight: Schedule | None = np.ones_like  # for the update rule's own use; if None, it is random
+    first_scalar: float | tuple[float, ...] = 1.0  # of `State.scalar`
+    vectors: int | None = None  # of zeros, that `State.memory` holds in place of x_0
+    projections: int | None = 1  # that an update makes; if None, it counts them in `scalar[0]`
     returned: Callable[[int], range] = (
         last_iterate  # of K: the iterations to average for the answer
     )

@@ -98,7 +98,10 @@ class Run:
             safeguards.followers_batch if safeguards and not plan.scheme else None
         )
         self.lower = _lower_level(model, plan, iterations, self._followers_batch)
-        self.state = State.at(x, plan.first_scalar)
+        self.state = State.at(x, 0.0)._replace(scalar=np.array(plan.first_scalar, float, ndmin=1))
+        if plan.vectors is not None:
+            self.state = self.state._replace(memory=np.zeros(plan.vectors * x.size))
+        self._uniform: Any = None if plan.weight else streams.generator("update").random
         self._fused_cost = model.fused_cost if plan.two_stage and self.lower.exact else None
         self.pointers = pointers_to(plan.update, self._fused_cost)
         self._base = aligned(np.zeros(model.response_size)) if plan.has_base else NOTHING
@@ -151,7 +154,7 @@ class Run:
                 radius=plan.radius(k),
                 gain=(1 if plan.gaussian else search.x.size) / costs.batches,
                 step=plan.step(k),
-                weight=plan.weight(k),
+                weight=plan.weight(k) if plan.weight else self._uniform(k.size),
                 batch=costs.batches,
                 lower_steps=costs.lower_steps,
                 paired=plan.paired(k).astype(np.int64),
@@ -266,7 +269,12 @@ class Run:
         return np.sum(counts, axis=0)
 
     def _account(self, costs: Costs, outputs: Array, solver: Indices) -> None:
-        projections = np.full(costs.solves.size, self.plan.projections)
+        projections = np.full(costs.solves.size, self.plan.projections or 0)
+        if self.plan.projections is None and len(outputs):  # only their sum is known
+            each, rest = divmod(int(self.state.scalar[0]), len(outputs))
+            projections += each
+            projections[:rest] += 1
+            self.state.scalar[0] = 0
         if self.safeguards and self.safeguards.projects_probes:
             projections += costs.solves - 1 if self.plan.has_base else costs.solves
         rows = len(self._followers_batch.rows) if self._followers_batch else 0
