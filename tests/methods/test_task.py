@@ -146,3 +146,25 @@ def test_the_parts_are_the_problems_own():
     assert counts(run(problem(2), method)) == [1, 0, 1, 1, 0]
     with pytest.raises(NotApplicableError, match="mapping"):
         run(direct(lambda x: x[0], zb.Box(0, 1)), lambda task: task.lower.start)
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        (zsol_convex, {"cost": by_scheme}),
+        (zsol_convex, {"cost": by_parts}),
+        ("zsol-convex", {}),
+        ("zsol-convex", {"lower": "exact"}),
+        ("zsol-nonconvex", {"rule": "pilot", "lower": "inexact"}),
+        ("gfm", {}),
+        ("auto", {}),
+        ("spsa", {}),
+        ("saa-gradient", {}),
+    ],
+)
+@pytest.mark.parametrize("stages", [1, 2])
+def test_lower_projections_can_be_the_budget(method, options, stages):
+    for limit in (3, 2000):
+        result = run(problem(stages), method, lower_budget=limit, **options)
+        assert result.lower_projections <= limit == result.settings["lower_budget"]
+    assert result.success and result.lower_projections > limit / 4

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from zsolbench.benchmark.report.comparison import Comparison
 
 MAX_RUNS = 10**6
-_OF_SOLVE = ("x0", "time_limit")  # what an entry may set besides its method's own options
+_OF_SOLVE = ("x0", "time_limit", "lower_budget")  # what an entry may set besides its own options
 
 
 def _named_problems(problems: Any) -> tuple[dict[str, Problem], list[str]]:

@@ -223,6 +223,7 @@ def solve(
     rng: Seed = None,
     callback: Callable[[Result], Any] | None = None,
     sample_budget: int | None = None,
+    lower_budget: int | None = None,
     workers: int = 1,
     score: bool = True,
     progress: bool | None = None,
@@ -238,6 +239,8 @@ def solve(
         rng: a seed or a generator. The same seed gives the same result for any `workers`.
         callback: gets the result so far after each iteration, and may raise `StopIteration`.
         sample_budget: the most mapping samples for a single-stage lower level.
+        lower_budget: the most lower-level projections. An oracle makes none, so `budget` or its
+            default holds as well.
         workers: threads for large batches.
         score: whether to estimate `fun` afterwards. A problem with constraints always is scored.
         progress: whether long runs show a bar; by default they do on a terminal.
@@ -258,6 +261,7 @@ def solve(
         raise TypeError(f"expected a Problem, not {problem!r}")
     _refuse_constraints(problem, chosen, parsed, name)
     asked = {"budget": budget, "sample_budget": sample_budget, "workers": workers}
+    asked["lower_budget"] = lower_budget
     limits: dict[str, Any] = {
         key: positive_count(key, value) for key, value in asked.items() if value is not None
     }

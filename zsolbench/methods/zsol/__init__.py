@@ -14,4 +14,5 @@
 Each upper-level file states a `Plan`: its schedules, its lower level, its update and its output
 rule. `estimator.py` and `loop.py` are compiled once for all, and `runner.py` feeds the loop.
 `pilot.py` chooses a plan's constants, with the help of `survey.py` and `trials.py`.
+`variants.py` states the plan of a user's method, whose update `updates.py` compiles.
 """

@@ -4,8 +4,8 @@ At the leader's iteration k, for t = 0, ..., k:
 
     y_{t+1} = P_Y(y_t - alpha / (t + Gamma) G(x, y_t, w_t)),  with one new draw w_t.
 
-With alpha > 1 / (2 mu), the mean squared error is O(1 / t) (Theorem 2). The printed steps are delayed
-by one index; these are the steps of the analysis and of Section 5.
+With alpha > 1 / (2 mu), the mean squared error is O(1 / t) (Theorem 2). The printed steps are
+delayed by one index; these are the steps of the analysis and of Section 5.
 """
 
 import numpy as np

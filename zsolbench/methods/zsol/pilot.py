@@ -136,12 +136,20 @@ def _settle(trials: Trials, run: Run) -> str:
         if answer.costs is None:
             answer = trials.rank(run.last_defined)
             remark = "; the model is undefined at their output, so x is the last defined iterate"
-    except BudgetSpent:  # that of the lower level's samples
+    except BudgetSpent:  # that of the lower level
         return ""
     if trials.beats(trials.best, answer, _CERTAIN):
         answer, remark = trials.best, "; they did not improve on the pilot, so x is its best point"
     search.x = answer.x
     return remark
+
+
+def _solves_left(search: Search) -> float:
+    """That `lower_budget` pays for, at the mean price of the solves so far."""
+    work = search.work
+    if work.lower_projections == 0:
+        return np.inf
+    return search.lower_projections_left * work.solves / work.lower_projections
 
 
 def run_with_pilot(
@@ -150,16 +158,23 @@ def run_with_pilot(
     """Tune the method that `plan_for` states, and run it."""
     default = min(search.default_budget, _SOLVES_PER_VARIABLE * (search.x.size + 1))
     budget = search.budget or default
-    trials = Trials(search, plan_for, budget)
     try:
+        affordable = float(budget)
+        if search.lower_budget:  # one solve shows their price
+            scenario = search.model.scenarios.batch(np.random.default_rng(0), 1)
+            search.implicit().values(search.x[None], scenario, strict=False)
+            affordable = min(affordable, _solves_left(search))
+        trials = Trials(search, plan_for, budget, affordable)
         pilot = _Pilot(trials, fixed)
         setting = pilot.refine(pilot.explore())
     except BudgetSpent:
         return Outcome(False, Status.BUDGET, "the budget does not pay for the pilot")
     limit = np.inf if iterations and not search.budget else budget - 2 * trials.ranking_solves
-    paid = plan_for(setting.tuning).affordable(
-        iterations or budget, limit - search.work.solves, search.sample_budget or np.inf
-    )
+    plan, spent = plan_for(setting.tuning), search.work.solves
+    if search.lower_budget and plan.scheme is None:
+        limit = min(limit, spent + _solves_left(search) - 2 * trials.ranking_solves)
+    lower = search.sample_budget or np.inf, search.lower_projections_left
+    paid = plan.affordable(iterations or budget, limit - spent, *lower)
     setting = pilot.for_long_run(setting, paid)
     search.settings.update(
         step=setting.tuning.step,
@@ -173,6 +188,5 @@ def run_with_pilot(
     run, outcome = prepare(search, plan, iterations, limit, safeguards)
     if run is None:
         return outcome
-    run.run()
-    run.check_scheme()
+    outcome = run.complete(outcome)
     return outcome._replace(message=outcome.message + _settle(trials, run))

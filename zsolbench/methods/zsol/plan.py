@@ -1,7 +1,7 @@
 """What distinguishes one method from another, and what a run of it costs."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -45,7 +45,7 @@ class Costs(NamedTuple):
     draws_per_solve: Array
 
 
-class Update(Protocol):
+class Update(Hashable, Protocol):
     """A compiled update rule; see `state.py`."""
 
     @property
@@ -92,20 +92,24 @@ class Plan:
             draws = self.scheme.ends(steps[-1])[steps]
         return Costs(batches, steps, self._solves(k).astype(np.int64), draws)
 
-    def affordable(self, iterations: int, solves: float, samples: float) -> int:
-        """The most iterations, up to `iterations`, that both budgets pay for."""
-        done = 0
-        while done < iterations and min(solves, samples) < np.inf:
+    def affordable(self, iterations: int, solves: float, samples: float, steps: float) -> int:
+        """The most iterations, up to `iterations`, within so many solves, samples and steps."""
+        done, left = 0, np.array([solves, samples, steps], float)
+        while done < iterations and left.min() < np.inf:
             self.refuse_if_absurd(done, warn=False)
             costs = self.costs(
                 np.arange(float(done), min(2 * done + 2048, done + 2**20, iterations))
             )
-            solves_left = solves - np.cumsum(costs.solves)
-            samples_left = samples - np.cumsum(costs.solves * costs.draws_per_solve)
-            paid = np.count_nonzero((solves_left >= 0) & (samples_left >= 0))
+            each = (
+                costs.solves,
+                costs.solves * costs.draws_per_solve,
+                costs.solves * costs.lower_steps,
+            )
+            after = left[:, None] - np.cumsum(each, axis=1)
+            paid = np.count_nonzero(after.min(axis=0) >= 0)
             if paid < costs.solves.size:
                 return done + int(paid)
-            done, solves, samples = done + int(paid), solves_left[-1], samples_left[-1]
+            done, left = done + int(paid), after[:, -1]
         return iterations
 
     def refuse_if_absurd(self, iterations: int, warn: bool = True) -> int:

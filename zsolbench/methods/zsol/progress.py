@@ -3,6 +3,7 @@
 import numpy as np
 
 from zsolbench.compiling.jit import Array, Indices
+from zsolbench.implicit.objective import BudgetSpent
 from zsolbench.methods.search import Search
 
 # The fields of `Work` that a run adds to, in the order of their columns in `History`.
@@ -24,7 +25,16 @@ class Progress:
         self._clock = search.seconds  # when the last block ended
 
     def record(self, outputs: Array, **work: Indices | Array) -> None:
-        """Record completed iterations: the output of each, and its work by the names of COUNTS."""
+        """Record completed iterations: the output of each, and its work by the names of COUNTS.
+
+        Exact solves take an unknown number of projections, so those past the budget are dropped.
+        """
+        if self.search.lower_budget is not None:
+            spent = np.cumsum(work["lower_projections"][: len(outputs)])
+            paid = np.count_nonzero(spent <= self.search.lower_projections_left)
+            if paid < len(outputs):
+                self.record(outputs[:paid], **work)
+                raise BudgetSpent
         search, count = self.search, len(outputs)
         if count == 0:
             return

@@ -9,7 +9,7 @@ import numpy as np
 from zsolbench.compiling.failures import LEADER_DIVERGED, LOWER_STEP_TOO_LARGE, OK, ModelError
 from zsolbench.compiling.jit import NOTHING, Array, Indices, aligned
 from zsolbench.implicit.model import Model
-from zsolbench.implicit.objective import Implicit
+from zsolbench.implicit.objective import BudgetSpent, Implicit
 from zsolbench.implicit.threads import SECONDS_A_CALL, spread
 from zsolbench.methods.search import Outcome, Search, Status
 from zsolbench.methods.zsol.estimator import (
@@ -162,6 +162,16 @@ class Run:
             self._run_blocks(schedules, costs)
         search.x = self.progress.answer
         self._check_leader(start)
+
+    def complete(self, planned: Outcome) -> Outcome:
+        """Run and check. The outcome is as planned, unless exact solves spend `lower_budget`."""
+        try:
+            self.run()
+        except BudgetSpent:
+            message = f"lower_budget paid for {self.search.nit} iterations; x is the latest iterate"
+            return Outcome(self.search.nit > 0, Status.BUDGET, message)
+        self.check_scheme()
+        return planned
 
     def _run_blocks(self, schedules: Schedules, costs: Costs) -> None:
         """Cut iterations into blocks that fit the cache and last a moment."""
@@ -334,7 +344,8 @@ def prepare(
     """
     work, solves = search.work, budget - search.work.solves
     wanted = iterations or (plan.default_iterations if solves == np.inf else max(int(solves), 1))
-    count = plan.affordable(wanted, solves, (search.sample_budget or np.inf) - work.lower_samples)
+    samples = (search.sample_budget or np.inf) - work.lower_samples
+    count = plan.affordable(wanted, solves, samples, search.lower_projections_left)
     search.settings["iterations"] = count
     if count == 0:
         return None, Outcome(False, Status.BUDGET, "the budget does not pay for one iteration")
@@ -346,8 +357,6 @@ def prepare(
 
 
 def run_plan(search: Search, plan: Plan, iterations: int | None) -> Outcome:
-    run, outcome = prepare(search, plan, iterations, search.budget or np.inf)
-    if run:
-        run.run()
-        run.check_scheme()
-    return outcome
+    budget = search.budget or (search.default_budget if search.lower_budget else np.inf)
+    run, outcome = prepare(search, plan, iterations, budget)
+    return run.complete(outcome) if run else outcome

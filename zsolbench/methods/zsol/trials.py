@@ -49,13 +49,19 @@ class Point(NamedTuple):
 class Trials:
     """Charges the search, and keeps its x at the best point so far."""
 
-    def __init__(self, search: Search, plan_for: Callable[[Tuning], Plan], budget: int) -> None:
+    def __init__(
+        self, search: Search, plan_for: Callable[[Tuning], Plan], budget: int, expected: float
+    ) -> None:
+        """The pilot takes its share of the `expected` solves, which may be fewer than `budget`."""
         self.search, self.plan_for = search, plan_for
         self._rng = search.streams.generator("pilot")
         self._seed = int(self._rng.integers(2**53))  # all trials meet the same draws
-        self._allowance = int(min(_SHARE * budget, _MAX_SOLVES_PER_VARIABLE * (search.x.size + 1)))
+        self._allowance = int(
+            min(_SHARE * expected, _MAX_SOLVES_PER_VARIABLE * (search.x.size + 1))
+        )
         samples = search.sample_budget or np.inf
         self._sample_allowance = _SHARE * samples
+        self._projection_allowance = _SHARE * (search.lower_budget or np.inf)
         each = max(self._allowance // _TRIALS, _LEAST_TRIAL)
         size = _RANKING_SHARE * each
         if not search.model.two_stage:
@@ -81,7 +87,8 @@ class Trials:
     def _affords(self, solves: int) -> bool:
         work = self.search.work
         has_samples = work.lower_samples < self._sample_allowance
-        return has_samples and work.solves + solves <= self._allowance
+        has_projections = work.lower_projections < self._projection_allowance
+        return has_samples and has_projections and work.solves + solves <= self._allowance
 
     @property
     def can_run(self) -> bool:
@@ -133,8 +140,8 @@ class Trials:
 
     def iterations(self, tuning: Tuning) -> int:
         """Of a trial."""
-        samples = self._sample_allowance / _TRIALS
-        return self.plan_for(tuning).affordable(self._run_solves, self._run_solves, samples)
+        lower = self._sample_allowance / _TRIALS, self._projection_allowance / _TRIALS
+        return self.plan_for(tuning).affordable(self._run_solves, self._run_solves, *lower)
 
     def run(self, start: Point, setting: Setting) -> Point:
         """Where a trial from `start` ends."""
