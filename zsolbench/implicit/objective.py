@@ -89,6 +89,7 @@ class Implicit:
         budget: int | None = None,
         sample_budget: int | None = None,
         workers: int = 1,
+        lower_budget: int | None = None,
     ) -> None:
         self.model, self.workers = model, workers
         self.sampled = not model.two_stage and (sampled or not model.has_exact_followers)
@@ -96,6 +97,7 @@ class Implicit:
             raise ValueError("a sampled lower level needs the problem's mapping and follower_set")
         self.budget = UNLIMITED if budget is None else budget
         self.sample_budget = UNLIMITED if sample_budget is None else sample_budget
+        self.lower_budget = UNLIMITED if lower_budget is None else lower_budget
         self.work = Work()
         self.failure: ModelError | None = None  # the last that a call which is not strict met
         self.uses_newton = model.natives.needs_newton(not self.sampled)
@@ -122,7 +124,8 @@ class Implicit:
         return self.model.native(not self.sampled, newton=self.uses_newton or None)
 
     def _charge(self, solves: int) -> None:
-        if self.work.solves + solves > self.budget:
+        is_spent = self.work.lower_projections >= self.lower_budget
+        if is_spent or self.work.solves + solves > self.budget:
             raise BudgetSpent
         self.work.solves += solves
 
@@ -204,6 +207,9 @@ class Implicit:
             self.work.lower_samples += report.evaluations * samples_each
             self.work.lower_projections += report.projections
             self.work.failed_solves += report.failed_solves
+        if self.work.lower_projections > self.lower_budget:  # as if the solver had stopped there
+            self.work.lower_projections = self.lower_budget
+            raise BudgetSpent
         for report in reports:
             if report.code == OUT_OF_SAMPLES:
                 raise BudgetSpent

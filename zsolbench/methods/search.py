@@ -98,7 +98,7 @@ class Search:
         """An exact objective that charges this search; `budget` applies if the user gave none."""
         self.expected_solves = self.budget or budget
         limits = (self.expected_solves, self.sample_budget)
-        implicit = Implicit(self.model, sampled, *limits, self.workers)
+        implicit = Implicit(self.model, sampled, *limits, self.workers, self.lower_budget)
         implicit.work = self.work
         self.implicits.append(implicit)
         return implicit
