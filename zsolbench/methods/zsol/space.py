@@ -18,7 +18,7 @@ from zsolbench.sets.kinds import Set
 from zsolbench.sets.pieces import Pieces, Projector
 from zsolbench.sets.region import PROJECT_FUNCTION, REGION
 
-_OVERFLOWING = 1e40  # the squared length of an iterate that has diverged
+OVERFLOWING = 1e40  # the squared length of an iterate that has diverged
 
 
 @structref.register
@@ -80,6 +80,6 @@ def projected_step(X: Any, x: Array, step: float, direction: Array) -> int:
     """x <- P_X(x - step direction), in place."""
     add_to(x, -step, direction)
     code = project(X, x)
-    if code == OK and not dot(x, x) < _OVERFLOWING:
+    if code == OK and not dot(x, x) < OVERFLOWING:
         return LEADER_DIVERGED
     return code

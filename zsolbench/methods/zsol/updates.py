@@ -12,10 +12,11 @@ from numba.extending import overload_method
 
 from zsolbench.compiling.failures import LEADER_DIVERGED, OK
 from zsolbench.compiling.fingerprint import frozen_state
+from zsolbench.compiling.internals import UNCOUNTED, FaithfulCompiler, numba_settings
 from zsolbench.compiling.interrupts import compilation
 from zsolbench.compiling.jit import Array, assign, dot, inlined
 from zsolbench.compiling.translation import _jit_with_helpers
-from zsolbench.methods.zsol.space import _OVERFLOWING, project
+from zsolbench.methods.zsol.space import OVERFLOWING, project
 from zsolbench.methods.zsol.state import UPDATE_SIGNATURE
 
 # The loop's `State.scalar` holds these, then the options, then the update's own numbers.
@@ -110,7 +111,7 @@ def _adapter(update: Any, vectors: int, are_whole: tuple[bool, ...]) -> Callable
         scalar[_UPDATES] += 1
         if scalar[_CODE] != OK:
             return int(scalar[_CODE])
-        return OK if dot(x, x) + dot(loop.output, loop.output) < _OVERFLOWING else LEADER_DIVERGED
+        return OK if dot(x, x) + dot(loop.output, loop.output) < OVERFLOWING else LEADER_DIVERGED
 
     return adapter
 
@@ -118,7 +119,9 @@ def _adapter(update: Any, vectors: int, are_whole: tuple[bool, ...]) -> Callable
 def _translate(
     update: types.FunctionType, vectors: int, are_whole: tuple[bool, ...], **flags: Any
 ) -> Any:
-    inner = _jit_with_helpers(update, {}, forceinline=True, **flags)
+    inner = _jit_with_helpers(
+        update, {}, forceinline=True, pipeline_class=FaithfulCompiler, **flags
+    )
     jit = numba.njit(UPDATE_SIGNATURE, error_model="numpy", **flags)
     compiled = jit(_adapter(inner, vectors, are_whole))
     if inner.nopython_signatures[0].return_type != numba.types.none:
@@ -143,10 +146,10 @@ def compile_update(
     versions, key = _compiled.setdefault(update, {}), (vectors, are_whole, frozen_state(update))
     if key not in versions:
         try:
-            with compilation(), warnings.catch_warnings():
+            with numba_settings(DISABLE_JIT=False), compilation(), warnings.catch_warnings():
                 warnings.simplefilter("ignore", numba.NumbaWarning)
                 try:  # reference counts slow a small problem, and only new arrays need them
-                    dispatcher = _translate(update, vectors, are_whole, _nrt=False)
+                    dispatcher = _translate(update, vectors, are_whole, **UNCOUNTED)
                 except Exception:
                     dispatcher = _translate(update, vectors, are_whole)
             versions[key] = CompiledUpdate(dispatcher)
