@@ -33,7 +33,7 @@ _PILOT_FADING = 2  # under the pilot rule, x_k weighs (k + 1)^2 times more, so t
 
 
 class ConvexOptions(VarianceReducedOptions):
-    first_iteration: NonNegativeInt = 0  # the boxes count k from 0, and Section 5.1 from 1
+    first_iteration: NonNegativeInt = 0  # as printed; Section 5.1 counts k from 1
     step_power: NonNegativeFloat = 0.5  # a
     smoothing_power: NonNegativeFloat = 0.5  # b
     averaging_power: Annotated[float, Field(ge=0, lt=1)] = 0.0  # r
@@ -60,8 +60,8 @@ def _shifted(schedule: Schedule, options: ConvexOptions) -> Schedule:
 
 
 def _lower_level(search: Search, options: ConvexOptions) -> Scheme:
-    box = algorithm_6 if search.model.two_stage else algorithm_2
-    scheme = box(search, options, 2 * (options.step_power + options.smoothing_power))
+    algorithm = algorithm_6 if search.model.two_stage else algorithm_2
+    scheme = algorithm(search, options, 2 * (options.step_power + options.smoothing_power))
     return dataclasses.replace(scheme, steps=_shifted(scheme.steps, options))
 
 

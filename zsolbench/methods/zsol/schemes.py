@@ -1,4 +1,4 @@
-"""What the lower-level boxes share: all take steps y <- P_Y(y - alpha_t mean G(x, y, w))."""
+"""What the lower-level algorithms share: steps y <- P_Y(y - alpha_t mean G(x, y, w))."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
