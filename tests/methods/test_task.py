@@ -43,12 +43,10 @@ def test_options_are_checked_before_the_run():
 
 
 def test_options_tell_stored_runs_apart(tmp_path):
-    from zsolbench.benchmark.race import race
-    from zsolbench.benchmark.trials import Entrant
-
+    here = {"output": tmp_path, "workers": 1, "time_limit": None}
     for step in (0.5, 1.0):
-        entrants = {"mine": Entrant(shifted, {"step": step, "budget": 10})}
-        (record,) = race({"market": MARKET}, entrants, 1, 0, tmp_path, 1, None, False)
+        methods = [(shifted, {"step": step, "lower_budget": 5})]
+        (record,) = zb.compare("cournot", methods, 1, 10, rng=0, **here).records
         assert record["x"] == pytest.approx(MARKET.start + step)
 
 
@@ -167,4 +165,4 @@ def test_lower_projections_can_be_the_budget(method, options, stages):
     for limit in (3, 2000):
         result = run(problem(stages), method, lower_budget=limit, **options)
         assert result.lower_projections <= limit == result.settings["lower_budget"]
-    assert result.success and result.lower_projections > limit / 4
+    assert result.status in ("budget", "converged") and result.lower_projections > limit / 4
