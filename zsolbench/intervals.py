@@ -119,3 +119,51 @@ def slope_interval(x: Array, y: Array) -> Interval:
     log_x -= log_x.mean(axis=1, keepdims=True)
     slopes = (log_x * log_y).sum(axis=1) / (log_x**2).sum(axis=1)
     return Interval(float(slopes[0]), *np.quantile(slopes[1:], [0.025, 0.975]).tolist())
+
+
+def clustered_share_interval(hits: ArrayLike, sizes: ArrayLike) -> Interval:
+    """The share of successes, where cluster i has `hits[i]` of `sizes[i]` and is resampled whole.
+
+    The weights are those of the Bayesian bootstrap. One more cluster of the mean size joins in, all
+    failures for the lower end and all successes for the upper. So the interval holds for few
+    clusters and at a share of 0 or 1, and it is Clopper and Pearson's for clusters of one.
+
+    >>> round(clustered_share_interval([0] * 5, [4] * 5).high, 1)
+    0.5
+    """
+    hits, sizes = np.asarray(hits, dtype=np.float64), np.asarray(sizes, dtype=np.float64)
+    weights = np.random.default_rng(0).exponential(size=(10 * RESAMPLES, sizes.size + 1))
+    unseen, successes = weights[:, 0] * sizes.mean(), weights[:, 1:] @ hits
+    total = weights[:, 1:] @ sizes + unseen
+    low, high = (
+        np.quantile(successes / total, 0.025),
+        np.quantile((successes + unseen) / total, 0.975),
+    )
+    return Interval(float(hits.sum() / sizes.sum()), float(low), float(high))
+
+
+def sign_flip_test(differences: ArrayLike) -> float:
+    """The exact two-sided p-value of a sum of whole numbers, each as likely as its negative.
+
+    >>> sign_flip_test([3, 1, 0, 2])
+    0.25
+    """
+    signed = np.asarray(differences, dtype=np.int64)
+    chances = np.ones(1)  # of each sum of the sizes that get a plus sign
+    for size in np.abs(signed[signed != 0]):
+        padding = np.zeros(size)
+        chances = (np.append(chances, padding) + np.append(padding, chances)) / 2
+    smaller = min(signed[signed > 0].sum(), -signed[signed < 0].sum())
+    return min(2 * float(chances[: smaller + 1].sum()), 1.0)
+
+
+def holm(p_values: ArrayLike) -> Array:
+    """Holm's adjusted p-values: those below a level hold any false alarm with at most that chance.
+
+    >>> holm([0.04, 0.01, 0.03]).tolist()
+    [0.06, 0.03, 0.06]
+    """
+    raw = np.asarray(p_values, dtype=np.float64)
+    order, adjusted = np.argsort(raw), np.empty_like(raw)
+    adjusted[order] = np.maximum.accumulate(raw[order] * np.arange(raw.size, 0, -1))
+    return np.minimum(adjusted, 1.0)
