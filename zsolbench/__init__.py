@@ -5,6 +5,7 @@ from typing import Any
 
 from zsolbench import problems, zsol
 from zsolbench.benchmark.compare import compare
+from zsolbench.benchmark.tune import tune
 from zsolbench.compiling.functions import Interpreted
 from zsolbench.methods.task import Task
 from zsolbench.problem import Optimum, Problem, Symbolic
@@ -38,6 +39,7 @@ __all__ = [
     "problems",
     "respond",
     "solve",
+    "tune",
     "zsol",
 ]
 

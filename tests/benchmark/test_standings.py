@@ -6,7 +6,8 @@ import scipy.stats
 from matplotlib.figure import Figure
 
 import zsolbench as zb
-from zsolbench.benchmark.trials import Entrant, run_seed, run_trial
+from tests.models import ROOT
+from zsolbench.benchmark.trials import WORK_COUNTS, Entrant, run_seed, run_trial
 from zsolbench.intervals import exact_share_interval, gap_interval, median_interval
 
 SHIFT = zb.Interpreted(lambda x, w: x + w.sum())
@@ -35,6 +36,18 @@ def test_no_offset_solves_a_problem(offset):
     model = problem(lambda y: (y - 1) ** 2 + offset, zb.Optimum(offset))
     costs = race(model, {"idle": visits(0), "exact": visits(1)}).costs_to_solve(1e-4)
     assert costs.ravel().tolist() == [np.inf, 1]
+
+
+@pytest.mark.parametrize("optimum", [zb.Optimum(0), None])
+@pytest.mark.parametrize("x0", [-2, 1.001])
+def test_the_problems_own_start_sets_one_target(optimum, x0):
+    model = problem(lambda y: (y - 1) ** 2, optimum, leader_start=[0.5])  # so the target is 0.0025
+    ends = {"exact": 1, "near": 1.04, "far": 1.06}
+    for own in ({}, {"x0": [x0]}):
+        costs = race(model, {name: (visits(x), own) for name, x in ends.items()}).costs_to_solve(
+            1e-2
+        )
+        assert np.isfinite(costs).ravel().tolist() == [True, True, False]
 
 
 def test_no_target_is_finer_than_the_reference():
@@ -122,6 +135,31 @@ def test_axes_of_work_and_of_time():
         assert len(ax.get_lines()) == np.isfinite(costs).sum()
     with pytest.raises(ValueError, match="unknown axis 'time'"):
         comparison.costs_to_solve(0.1, "time")
+
+
+@pytest.mark.parametrize("count", WORK_COUNTS)
+def test_each_of_the_papers_counts_is_an_axis(count):
+    model, options = zb.problems.get("cournot-single-stage"), {"lower": "inexact"}
+    comparison = zb.compare(model, [("zsol-convex", options)], 1, 60, 0, workers=1, time_limit=None)
+    history = zb.solve(
+        model, "zsol-convex", budget=60, rng=run_seed(0, "problem", 0), **options
+    ).history
+    gaps = np.array([model.optimum.gap(x) for x in history.x])
+    tolerance = 1.01 * gaps[-1] / gaps[0]
+    expected = getattr(history, count)[np.flatnonzero(gaps > tolerance * gaps[0])[-1] + 1]
+    assert comparison.costs_to_solve(tolerance, count).item() == expected > 0
+    for plot in (
+        comparison.plot_convergence,
+        comparison.plot_data_profile,
+        comparison.plot_performance_profile,
+    ):
+        assert (
+            plot(ax=Figure().subplots(), against=count)
+            .get_xlabel()
+            .startswith(count.replace("_", "-level "))
+        )
+    with pytest.raises(ValueError, match="stored without"):
+        zb.Comparison.load(ROOT / "tests/data/format1").costs_to_solve(1e-2, count)
 
 
 def test_the_referee_ends_restarts_once_the_problem_is_solved():

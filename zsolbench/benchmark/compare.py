@@ -1,7 +1,9 @@
 """`compare`: race methods on problems."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from zsolbench.methods.options import positive_count
@@ -11,10 +13,25 @@ from zsolbench.problems import catalog, suites
 from zsolbench.scenarios.streams import Seed
 
 if TYPE_CHECKING:
+    from zsolbench.benchmark.archive import Archive
     from zsolbench.benchmark.report.comparison import Comparison
 
+Problems = Mapping[str, Problem] | Iterable[str | Mapping[str, Problem]] | str
+
 MAX_RUNS = 10**6
-_OF_SOLVE = ("x0", "time_limit", "lower_budget")  # what an entry may set besides its own options
+_SHARED = ("budget", "lower_budget", "rng")  # terms of the comparison, which no entry may set
+_OF_SOLVE = ("x0", "time_limit")  # what an entry may set besides its method's own options
+
+
+class _DefaultCount(int):
+    """A default that can be told from the same number given by the caller."""
+
+
+class _DefaultSeconds(float):
+    """Likewise."""
+
+
+_RUNS, _BUDGET, _TIME_LIMIT = _DefaultCount(20), _DefaultCount(10_000), _DefaultSeconds(600)
 
 
 def _named_problems(problems: Any) -> tuple[dict[str, Problem], list[str]]:
@@ -45,6 +62,8 @@ def _named_methods(methods: Any) -> dict[str, tuple[Any, dict[str, Any]]]:
         methods.items() if isinstance(methods, Mapping) else ((None, m) for m in methods)
     ):
         method, options = entry if isinstance(entry, tuple) else (entry, {})
+        if shared := [key for key in _SHARED if key in options]:
+            raise ValueError(f"{shared[0]} is the same for all methods; pass it to compare itself")
         own = {key: value for key, value in options.items() if key not in _OF_SOLVE}
         find_method(method).options.parse(own, method_name(method))
         label = method_name(method) if label is None else str(label)
@@ -54,58 +73,106 @@ def _named_methods(methods: Any) -> dict[str, tuple[Any, dict[str, Any]]]:
     return named
 
 
+def _refuse_conflicts(archive: "Archive", entries: Mapping[str, Any], **given: Any) -> None:
+    """Against an archive, an argument may only repeat the archive's own value."""
+    for name, value in given.items():
+        own = getattr(archive.terms, "seed" if name == "rng" else name)
+        if not (
+            value is None or isinstance(value, _DefaultCount | _DefaultSeconds) or value == own
+        ):
+            raise ValueError(f"the archived runs have {name}={own}, not {value}; leave it out")
+    archived = {record["method"] for record in archive.records}
+    for label, (_, options) in entries.items():
+        if label in archived:
+            raise ValueError(f"the archive already holds {label!r}; give yours another label")
+        if own := [key for key in _OF_SOLVE if key in options]:
+            raise ValueError(f"the archive sets the {own[0]} of every run, so {label!r} cannot")
+
+
 def compare(
-    problems: Mapping[str, Problem] | Iterable[str | Mapping[str, Problem]] | str,
+    problems: Problems,
     methods: Mapping[str, Any] | Iterable[Any],
-    runs: int = 20,
-    budget: int = 10_000,
+    runs: int = _RUNS,
+    budget: int = _BUDGET,
     rng: Seed = None,
     *,
     output: str | os.PathLike[str] | None = None,
     workers: int | None = None,
-    time_limit: float | None = 600.0,
+    time_limit: float | None = _TIME_LIMIT,
     progress: bool | None = None,
+    lower_budget: int | None = None,
+    archive: bool | str | os.PathLike[str] = False,
 ) -> "Comparison":
     """Run every method on every problem, with common random numbers, and score on fresh scenarios.
 
     Args:
         problems: a dict by name, the name of a built-in problem or suite, or a list of those.
-        methods: a list, or a dict by label. Each is a name, a pair `(name, options)`, or your
-            own function `method(task)`. The options may hold `x0`, and a `time_limit` at which the
-            best point so far counts.
+        methods: a list, or a dict by label. Each is a name, your own function
+            `method(task)`, or a pair of either and its options. The options may hold `x0`, and a
+            `time_limit` at which the best point so far counts.
         runs: of each method on each problem.
         budget: the follower solves of each run.
+        rng: the seed.
         output: a folder. Finished runs are kept there, a repeat resumes, and tables, figures and
             `report.html` are written at the end.
         workers: processes; by default one a core.
         time_limit: seconds, without compilation, after which a run is killed and has failed.
             With None and one worker, runs stay in this process.
         progress: whether to show a bar; by default there is one on a terminal.
+        lower_budget: the most lower-level projections of each run.
+        archive: True adds the leaderboard's runs, and a path those of another archive. Only
+            `methods` are run, with the archive's seed, runs, budget and time limit. The baselines
+            are those that saw what your methods saw: values alone, or gradients. Problems with
+            constraints are left out, unless all have some.
 
     >>> race = compare("gauvin", ["auto", "spsa"], 2, 500, rng=0, workers=1, time_limit=None)
     >>> race.summary()[["method", "status", "runs"]].values.tolist()
     [['auto', 'ok', 2], ['spsa', 'ok', 2]]
     """
     # These load pandas and Matplotlib, which `import zsolbench` must not.
-    from zsolbench.benchmark.race import as_folder, master_seed, race
+    from zsolbench.benchmark.archive import SHIPPED, unpack
+    from zsolbench.benchmark.race import GRACE_SECONDS, as_folder, master_seed, race
     from zsolbench.benchmark.report.comparison import Comparison
     from zsolbench.benchmark.supervisor import available_cores
+    from zsolbench.benchmark.terms import merged
     from zsolbench.benchmark.trials import Entrant
 
-    runs, budget = positive_count("runs", runs), positive_count("budget", budget)
     workers = available_cores() if workers is None else positive_count("workers", workers)
     if time_limit is not None and not time_limit > 0:
         raise ValueError(f"time_limit must be positive, not {time_limit!r}")
-    entrants = {
-        label: Entrant(method, {**options, "budget": budget})
-        for label, (method, options) in _named_methods(methods).items()
-    }
-    named, own = _named_problems(problems)
+    entries, (named, own) = _named_methods(methods), _named_problems(problems)
+    baselines = unpack(SHIPPED if archive is True else Path(archive)) if archive else None
+    killed_after, options = time_limit, {}
+    if baselines:
+        given = {"budget": budget, "lower_budget": lower_budget, "time_limit": time_limit}
+        _refuse_conflicts(baselines, entries, runs=runs, rng=rng, **given)
+        _, rng, runs, budget, lower_budget, time_limit, _ = baselines.terms
+        named = baselines.problems_for(named)
+        if time_limit is not None:
+            options["time_limit"] = time_limit
+            killed_after = killed_after and time_limit + GRACE_SECONDS
+    runs = positive_count("runs", runs)
+    options["budget"] = budget = positive_count("budget", budget)
+    if lower_budget is not None:
+        options["lower_budget"] = lower_budget = positive_count("lower_budget", lower_budget)
+    entrants = {label: Entrant(method, its | options) for label, (method, its) in entries.items()}
     if not 0 < (count := len(named) * len(entrants) * runs) <= MAX_RUNS:
         raise ValueError(f"problems x methods x runs is {count}; it must be from 1 to {MAX_RUNS}")
     folder = as_folder(output)
-    seed = master_seed(rng, folder)
-    records = race(named, entrants, runs, seed, folder, workers, time_limit, progress, own)
+    seed, expected = master_seed(rng, folder), baselines.terms.problems if baselines else None
+    records = race(
+        named, entrants, runs, seed, folder, workers, killed_after, progress, own, expected
+    )
+    group, archived = baselines.group_of(records) if baselines else (None, [])
+    seconds = None if time_limit in (None, math.inf) else float(time_limit)
+    limits = {"budget": budget, "lower_budget": lower_budget, "time_limit": seconds, "group": group}
+    for record in (*records, *archived):
+        record["limits"] = limits
+    if baselines:
+        shared = {record["problem"] for record in archived}
+        if not shared:
+            raise ValueError(f"the archive has no runs of the group {group!r} on these problems")
+        records = merged([record for record in records if record["problem"] in shared], archived)
     comparison = Comparison(records, budget)
     if folder:
         comparison.save(folder)

@@ -12,10 +12,12 @@ from numpy.random import SeedSequence
 from tqdm import tqdm
 
 from zsolbench.benchmark import records
+from zsolbench.benchmark.fingerprints import Fingerprint, numerical_fingerprint
 from zsolbench.benchmark.identity import code_digest
 from zsolbench.benchmark.standings import Record
 from zsolbench.benchmark.supervisor import Fault, Job, run_jobs
-from zsolbench.benchmark.trials import Entrant, run_seed, run_trial, warm_up
+from zsolbench.benchmark.terms import require_unchanged
+from zsolbench.benchmark.trials import Entrant, run_seed, run_trial, seeded_globals, warm_up
 from zsolbench.benchmark.worker import preparation
 from zsolbench.compiling.fingerprint import fingerprint
 from zsolbench.implicit.model import compile_problem
@@ -24,6 +26,7 @@ from zsolbench.problem import Problem
 from zsolbench.problems import catalog
 from zsolbench.scenarios.streams import Seed, Streams
 
+GRACE_SECONDS = 30  # past a limit at which the best point counts, before the run is killed
 _WARM_UP_SECONDS = 0.1  # enough for imports and tracing; runs leave compilation out themselves
 
 
@@ -48,7 +51,7 @@ def _stored(path: Path | None) -> Record | None:
 
 def _entrant_digest(entrant: Entrant) -> str:
     """Of the entrant, of the package's code that its runs can reach, and of the libraries."""
-    modules = {"zsolbench.benchmark.trials"}
+    modules = {"zsolbench.benchmark.trials", "zsolbench.benchmark.fingerprints"}
     modules |= {catalog.builder(name).__module__ for name in catalog.names()}
     if isinstance(entrant.method, str):
         modules.add(method_module(entrant.method))
@@ -62,15 +65,26 @@ class _Heat:
     problem: Problem
     entrants: dict[str, Entrant]
     warm: set[str] = field(default_factory=set)
+    fingerprint: Fingerprint | None = None
+
+
+def _fingerprint(problem: Problem) -> Fingerprint | None:
+    """None for a model that raises; its runs will meet the fault, and record it."""
+    with contextlib.suppress(Exception), seeded_globals(SeedSequence(0)):
+        return numerical_fingerprint(problem)
+    return None
 
 
 def _run(label: str, seed: SeedSequence, heat: _Heat) -> Record:
     entrant = heat.entrants[label]
+    if not heat.warm:
+        with preparation():
+            heat.fingerprint = _fingerprint(heat.problem)
     if label not in heat.warm:
         heat.warm.add(label)
         with preparation(), contextlib.suppress(Exception):  # the run will meet it, and record it
             warm_up(heat.problem, entrant.method, entrant.options, _WARM_UP_SECONDS)
-    return run_trial(heat.problem, entrant, seed)
+    return run_trial(heat.problem, entrant, seed) | {"fingerprint": heat.fingerprint}
 
 
 def _facts(problem: Problem) -> Record:
@@ -80,6 +94,7 @@ def _facts(problem: Problem) -> Record:
         "precision": optimum.precision if optimum else None,
         "dim": problem.leader_set.dim,
         "stochastic": problem.scenarios.dim > 0,
+        "constrained": problem.constraints is not None,
     }
 
 
@@ -93,12 +108,15 @@ def race(
     time_limit: float | None,
     progress: bool | None,
     checked: Container[str] = (),
+    expected: Mapping[str, Fingerprint | None] | None = None,
 ) -> list[Record]:
     """A record for each run. Those that end well are kept in `folder`; failures are tried again.
 
     A record's name is a digest of all that decides it, so a stale one is never found. The
     problems named in `checked` are compiled here first, so that bad input is raised before any run.
+    A problem whose fingerprint is not the `expected` one raises as soon as that is known.
     """
+    expected = expected or {}
     results: list[Record] = []
     pending: list[tuple[Record, Path | None]] = []
     jobs: list[Job] = []
@@ -120,6 +138,8 @@ def race(
         if name in checked and len(jobs) > before:
             with contextlib.suppress(ArithmeticError, LookupError):  # the runs will record it
                 compile_problem(problem, problem.start)
+            if name in expected:
+                require_unchanged(name, expected[name], _fingerprint(problem))
 
     hidden = None if progress is None else not progress
     with (
@@ -134,6 +154,8 @@ def race(
                 prefix = "time-out: " if outcome.kind == "timeout" else ""
                 outcome = {"status": "failed", "message": prefix + outcome.message}
             record.update(records.plain(outcome), provenance=records.provenance())
+            name = record["problem"]
+            require_unchanged(name, expected.get(name), record.get("fingerprint"))
             if path and record["status"] == "ok":
                 records.write_record(path, record)
             bar.update()

@@ -1,6 +1,8 @@
 """Who solved what: the rules by which the records of a race are judged."""
 
-from collections.abc import Sequence
+import numbers
+import warnings
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,15 +12,23 @@ from zsolbench.compiling.jit import Array
 from zsolbench.methods.options import unknown_name
 
 Record = dict[str, Any]
-Axis = Literal["nfev", "simplex", "seconds"]
+Axis = Literal[
+    "nfev", "simplex", "seconds",
+    "upper_projections", "upper_samples", "lower_projections", "lower_samples",
+]  # fmt: skip
 
+COUNTS = ("nfev", "upper_projections", "upper_samples", "lower_projections", "lower_samples")
 AXES = {
     "nfev": "follower solves",
     "simplex": "follower solves / (n + 1)",
     "seconds": "seconds",
+    "upper_projections": "upper-level projections",
+    "upper_samples": "upper-level samples",
+    "lower_projections": "lower-level projections",
+    "lower_samples": "lower-level samples",
 }
 _ROUNDING_STEPS = 8  # floating-point numbers on either side of an optimum that count as it
-_FEASIBLE = 1e-4  # the relative violation up to which a point can be the best found
+FEASIBLE = 1e-4  # the relative violation up to which a point can be the best found
 _STUCK_ABOVE = 1e-2  # of the first gap
 _STUCK_PROGRESS = 0.95  # a gap still this share of what it was at half the budget has stalled
 
@@ -28,12 +38,20 @@ def floats(values: Any) -> Array:
     return np.array(values, dtype=np.float64)
 
 
+def checked_tolerance(tolerance: Any) -> float:
+    if not isinstance(tolerance, numbers.Real) or not 0 <= float(tolerance) < np.inf:
+        raise ValueError(f"tolerance must be a share of the gap at the start, not {tolerance!r}")
+    return float(tolerance)
+
+
 def spent(record: Record, against: Axis) -> Array:
     """The work or the time at each point of a run's curve."""
     if against not in AXES:
         raise unknown_name("axis", against, AXES)
     if against == "simplex":
-        return floats(record["curve"]["nfev"]) / (len(record["x"]) + 1)
+        return floats(record["curve"]["nfev"]) / ((record.get("dim") or len(record["x"])) + 1)
+    if against not in record["curve"]:
+        raise ValueError(f"these runs were stored without their {AXES[against]}; run them again")
     return floats(record["curve"][against])
 
 
@@ -50,23 +68,49 @@ class Course(NamedTuple):
     first_gap: float  # that tolerances are shares of
     resolution: float  # below which a gap means nothing
 
+    @property
+    def violations(self) -> Array:
+        """Along its curve, each as a share of the constraint's size."""
+        return _violations(self.record)
+
     def cost_to_solve(self, tolerance: float, against: Axis = "nfev") -> float:
         """The work from which the gap and the relative violation stay within the tolerance."""
-        gaps = np.where(_violations(self.record) <= tolerance, self.gaps, np.inf)
+        gaps = np.where(self.violations <= tolerance, self.gaps, np.inf)
         target = max(tolerance * self.first_gap, self.resolution)
         return cost_to_solve(spent(self.record, against), gaps, target)
 
-    def is_stuck(self, budget: int) -> bool:
+    def is_stuck(self, budget: int, lower_budget: int | None = None) -> bool:
         """Whether it ended far from the optimum, with no progress in the budget's second half."""
-        halfway = held_at(np.array([budget / 2]), self.record["curve"]["nfev"], self.gaps)[0]
+        used = spent(self.record, "nfev") / budget
+        if lower_budget:
+            used = np.maximum(used, spent(self.record, "lower_projections") / lower_budget)
+        halfway = held_at(np.array([0.5]), used, self.gaps)[0]
         is_far = self.gaps[-1] > max(_STUCK_ABOVE * self.first_gap, self.resolution)
         return bool(is_far and self.gaps[-1] >= _STUCK_PROGRESS * halfway)
 
 
 def _best_found(records: Sequence[Record]) -> float:
     """The least cost at a point that keeps the constraints."""
-    costs = [floats(r["curve"]["objective"])[_violations(r) <= _FEASIBLE] for r in records]
+    costs = [floats(r["curve"]["objective"])[_violations(r) <= FEASIBLE] for r in records]
     return float(np.fmin.reduce(np.concatenate(costs), initial=np.nan))
+
+
+def _first_gap(records: Sequence[Record], curves: Sequence[Array], best_found: float) -> float:
+    """The gap at the problem's own start, which sets one target for all these runs.
+
+    A run with an x0 of its own holds the score of that start apart from its curve. Runs stored
+    before that was so may disagree, and then the strictest decides.
+    """
+    starts = floats([gaps[0] for gaps in curves])
+    for index, record in enumerate(records):
+        if start := record.get("start"):
+            gap, objective = floats([start["gap"], start["objective"]])
+            starts[index] = objective - best_found if record["optimum"] is None else gap
+    if np.isfinite(starts).any():
+        return float(np.nanmin(abs(starts)))
+    # Where the start has no cost, the worst point that a method first reached from it stands in.
+    from_it = [gaps for gaps, record in zip(curves, records, strict=True) if "start" not in record]
+    return max(abs(gaps[np.isfinite(gaps)][:1]).max(initial=0.0) for gaps in from_it or curves)
 
 
 def _courses(records: Sequence[Record]) -> list[Course]:
@@ -79,10 +123,9 @@ def _courses(records: Sequence[Record]) -> list[Course]:
         curves = [floats(record["curve"]["gap"]) for record in records]
     rounding = _ROUNDING_STEPS * float(np.spacing(abs(optimum)))
     resolution = max(records[0].get("precision") or 0.0, rounding)
-    # Where the start has no cost, the worst point that any method first recommended stands in.
-    stand_in = max(abs(gaps[np.isfinite(gaps)][:1]).max(initial=0.0) for gaps in curves)
+    first_gap = _first_gap(records, curves, optimum)
     return [
-        Course(record, gaps, abs(gaps[0]) if np.isfinite(gaps[0]) else stand_in, resolution)
+        Course(record, gaps, first_gap, resolution)
         for record, gaps in zip(records, curves, strict=True)
     ]
 
@@ -90,8 +133,11 @@ def _courses(records: Sequence[Record]) -> list[Course]:
 class Standings:
     """The records of a race by problem and method."""
 
-    def __init__(self, records: Sequence[Record], budget: int) -> None:
-        self.budget = budget
+    def __init__(
+        self, records: Sequence[Record], budget: int, lower_budget: int | None = None
+    ) -> None:
+        self.budget, self.lower_budget = budget, lower_budget
+        self._finest = max((record.get("stopped_within", 0.0) for record in records), default=0.0)
         self.problems = list(dict.fromkeys(record["problem"] for record in records))
         self.methods = list(dict.fromkeys(record["method"] for record in records))
         self.runs = 1 + max((record["run"] for record in records), default=0)
@@ -106,6 +152,19 @@ class Standings:
             for course in _courses(heat):
                 cell = course.record["problem"], course.record["method"]
                 self._courses.setdefault(cell, []).append(course)
+
+    def chosen(self, methods: Iterable[str] | None) -> list[str]:
+        """Those methods, each once, or all if none is named."""
+        names = [methods] if isinstance(methods, str) else [] if methods is None else list(methods)
+        for name in names:
+            if name not in self.methods:
+                raise unknown_name("method", name, self.methods)
+        return list(dict.fromkeys(names)) or self.methods
+
+    def require_problems(self, problems: Iterable[str]) -> None:
+        for name in problems:
+            if name not in self.problems:
+                raise unknown_name("problem", name, self.problems)
 
     def finished(self, problem: str, method: str) -> list[Course]:
         return self._courses.get((problem, method), [])
@@ -125,6 +184,12 @@ class Standings:
         """[method, problem, run]; infinite where unsolved, failed or skipped."""
         if against not in AXES:
             raise unknown_name("axis", against, AXES)
+        if checked_tolerance(tolerance) < self._finest:
+            warnings.warn(
+                f"some baselines were stopped at {self._finest:g} of the first gap, so a finer "
+                "tolerance understates what they solve",
+                stacklevel=3,
+            )
         costs = np.full((len(self.methods), len(self.problems), self.runs), np.inf)
         for row, method in enumerate(self.methods):
             if not self.has_axis(method, against):

@@ -74,7 +74,7 @@ def _seed_numba(for_numpy: int, for_python: int) -> None:
 
 
 @contextlib.contextmanager
-def _seeded_globals(seed: SeedSequence) -> Iterator[None]:
+def seeded_globals(seed: SeedSequence) -> Iterator[None]:
     """For a method that draws from `np.random` or `random`. The caller's own state is restored."""
     states = np.random.get_state(), random.getstate()  # noqa: NPY002
     words = seed.generate_state(4).tolist()
@@ -95,9 +95,10 @@ def _referee(
     optimum = problem.optimum
     if not entrant.stop_within or not optimum or problem.scenarios.dim or problem.constraints:
         return None
-    start = np.array(entrant.options.get("x0", problem.start), float, ndmin=2)
     try:
-        enough = optimum.fun + entrant.stop_within * scores(problem, start, seed).gap[0]
+        enough = (
+            optimum.fun + entrant.stop_within * scores(problem, problem.start[None], seed).gap[0]
+        )
     except ModelError:
         return None
     enough = max(enough, optimum.fun + (optimum.precision or 0.0) / 2)
@@ -111,9 +112,10 @@ def _referee(
 
 def _thinned(history: History) -> Indices:
     """The start, the end, and the rows in force at evenly spaced logarithms of the work."""
-    nfev = history.nfev
-    levels = np.geomspace(1, max(nfev[-1], 1), _CURVE_POINTS)
-    return np.unique([0, *np.searchsorted(nfev, levels, side="right") - 1, len(nfev) - 1])
+    # A method that moves the followers itself may spend few follower solves, or none.
+    work = max(history.nfev, history.lower_projections, key=lambda count: np.unique(count).size)
+    levels = np.geomspace(1, max(work[-1], 1), _CURVE_POINTS)
+    return np.unique([0, *np.searchsorted(work, levels, side="right") - 1, len(work) - 1])
 
 
 def run_trial(problem: Problem, entrant: Entrant, seed: SeedSequence) -> dict[str, Any]:
@@ -121,7 +123,7 @@ def run_trial(problem: Problem, entrant: Entrant, seed: SeedSequence) -> dict[st
     compiler = CompileTime()
     settings = {"callback": _referee(problem, entrant, seed), **entrant.options}
     try:
-        with _seeded_globals(seed), compiler.listening():
+        with seeded_globals(seed), compiler.listening():
             began = time.perf_counter()
             result = solve(
                 problem, entrant.method, rng=seed, score=False, progress=False, **settings
@@ -133,17 +135,24 @@ def run_trial(problem: Problem, entrant: Entrant, seed: SeedSequence) -> dict[st
     if result.status == Status.FAILED:
         return {"status": "failed", "message": result.message}
     history, kept = result.history, _thinned(result.history)
+    # The problem's own start sets the target, so it is scored too if the run began elsewhere.
+    ahead = [] if entrant.options.get("x0") is None else [problem.start]
     try:
-        scored = scores(problem, history.x[kept], seed)
+        scored = scores(problem, np.vstack([*ahead, history.x[kept]]), seed)
     except ModelError as failure:
         return {"status": "failed", "message": str(failure)}
     seconds = compiler.without(began, np.append(history.seconds[kept], result.seconds))
     curve = {
-        "nfev": history.nfev[kept],
+        **{name: getattr(history, name)[kept] for name in ("nfev", *WORK_COUNTS)},
         "seconds": seconds[:-1],
-        "objective": scored.objective,
-        "gap": scored.gap,
+        "objective": scored.objective[len(ahead) :],
+        "gap": scored.gap[len(ahead) :],
     }
+    notes: dict[str, Any] = {}
+    if ahead:
+        notes["start"] = {"objective": scored.objective[0], "gap": scored.gap[0]}
+    if entrant.stop_within and result.status == Status.STOPPED:
+        notes["stopped_within"] = entrant.stop_within
     violation = 0.0
     if problem.constraints is not None:
         violation, curve["violation"] = violations(problem, history.x[kept], seed)
@@ -161,4 +170,5 @@ def run_trial(problem: Problem, entrant: Entrant, seed: SeedSequence) -> dict[st
         **{name: getattr(result, name) for name in ("nit", "nfev", "gradients", *WORK_COUNTS)},
         "settings": result.settings,
         "curve": curve,
+        **notes,
     }

@@ -1,26 +1,31 @@
 """What `compare` returns."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.axes import Axes
 
+from zsolbench.benchmark.ranking import ranking
 from zsolbench.benchmark.records import read_record, write_record
 from zsolbench.benchmark.report import plots, summary
 from zsolbench.benchmark.report.figures import given_or_new
 from zsolbench.benchmark.report.folder import write_report
 from zsolbench.benchmark.report.tables import csv_text
 from zsolbench.benchmark.standings import Axis, Record, Standings
+from zsolbench.benchmark.terms import merged, terms_of
 from zsolbench.compiling.jit import Array
+from zsolbench.methods.options import unknown_name
 
 
 class Comparison:
     """The runs of `compare`. Plot methods accept and return Matplotlib axes.
 
-    `against` is "nfev" for follower solves, "simplex" for those over n + 1, or "seconds".
-    A method that reports no follower solves, as `saa-nlp`, appears only against seconds.
+    `against` is "nfev" for follower solves, "simplex" for those over n + 1, "seconds", or one of
+    the paper's counts: "upper_projections", "upper_samples", "lower_projections", "lower_samples".
+    A method that reports no work, as `saa-nlp`, appears only against seconds. `terms` holds what
+    all runs share; records that differ in it are refused.
 
     >>> import zsolbench as zb
     >>> race = zb.compare("gauvin", ["auto", "spsa"], 2, 500, 0, workers=1, time_limit=None)
@@ -30,7 +35,8 @@ class Comparison:
 
     def __init__(self, records: Sequence[Record], budget: int) -> None:
         self.records, self.budget = list(records), budget
-        self._standings = Standings(self.records, budget)
+        self.terms = terms_of(self.records, budget)
+        self._standings = Standings(self.records, budget, self.terms.lower_budget)
         self.problems, self.methods = self._standings.problems, self._standings.methods
 
     @classmethod
@@ -38,6 +44,40 @@ class Comparison:
         """Open what `save` wrote."""
         content = read_record(Path(folder) / "comparison.json")
         return cls(content["records"], content["budget"])
+
+    def merge(self, *others: "Comparison") -> "Comparison":
+        """A comparison of the methods of this one and of the others.
+
+        All must have the same problems, starts, seed, runs, budgets and time limit; a `ValueError`
+        names the term that differs. A label may recur only with the same results.
+        """
+        records = self.records
+        for other in others:
+            if not isinstance(other, Comparison):
+                raise TypeError(f"expected a Comparison, not {other!r}")
+            records = merged(records, other.records)
+        return Comparison(records, self.budget)
+
+    def ranking(
+        self,
+        tolerance: float = 1e-2,
+        *,
+        methods: Sequence[str] | None = None,
+        families: Mapping[str, str] | None = None,
+    ) -> pd.DataFrame:
+        """The methods, best first, in the columns method, solved, low, high and p_value.
+
+        `solved` is the share of runs solved, and `low` and `high` its 95% interval. A tie goes to
+        less work, and then to a smaller gap. `p_value` is that of a paired test against the best,
+        with Holm's correction over all pairs. Both take a family of problems as one observation.
+
+        Args:
+            tolerance: the share of the gap at the start within which a run is solved.
+            methods: those to rank. Fewer, if chosen beforehand, give the test more power.
+            families: a family's name by a problem's label. By default a built-in problem has its
+                family in the suites, and any other is its own.
+        """
+        return ranking(self._standings, tolerance, methods, families)
 
     def summary(self) -> pd.DataFrame:
         """A row for each problem and method. Estimates and 95% intervals are over finished runs.
@@ -91,13 +131,36 @@ class Comparison:
         against: Axis = "nfev",
         ax: Axes | None = None,
         legend: bool = True,
+        *,
+        methods: Sequence[str] | None = None,
     ) -> Axes:
         """The mean gap against work. The 95% intervals are bands, or bars if many."""
         problem = self.problems[0] if problem is None else problem
-        return plots.convergence(self._standings, given_or_new(ax), problem, against, legend)
+        return plots.convergence(
+            self._standings, given_or_new(ax), problem, against, legend, methods
+        )
 
-    def to_latex(self) -> str:
-        return summary.summary_table(self._standings).latex()
+    def to_latex(
+        self,
+        columns: str | None = None,
+        caption: str | None = None,
+        label: str | None = None,
+        *,
+        methods: Sequence[str] | None = None,
+    ) -> str:
+        """A table for LaTeX with booktabs. Text between dollar signs in a name is mathematics.
+
+        Args:
+            columns: "method" gives each method a column of mean gaps, with the best of each problem
+                in bold. By default the table is the summary.
+            caption: in place of the table's own title.
+            label: the key for `\\ref`.
+            methods: those to show, in this order.
+        """
+        if columns not in (None, "method"):
+            raise unknown_name("layout of columns", columns, ["method"])
+        build = summary.methods_table if columns else summary.summary_table
+        return build(self._standings, methods).latex(caption, label)
 
     def to_markdown(self) -> str:
         return summary.summary_table(self._standings).markdown()
@@ -109,7 +172,7 @@ class Comparison:
         """Write the records, the tables in each format, the figures and a page; return the page."""
         folder = Path(folder)
         write_record(folder / "comparison.json", {"budget": self.budget, "records": self.records})
-        return write_report(self._standings, folder, self.records[0]["seed"])
+        return write_report(self._standings, folder, self.terms)
 
     def __repr__(self) -> str:
         return summary.overview(self._standings).to_string(index=False)

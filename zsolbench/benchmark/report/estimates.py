@@ -70,6 +70,7 @@ class Estimate:
     verdict: str = ""
     reason: str = ""
     digits: int = 4
+    is_best: bool = False  # of its row, and so in bold
 
     @property
     def is_sampled(self) -> bool:

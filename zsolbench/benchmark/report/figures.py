@@ -1,4 +1,4 @@
-"""Figures for a journal column. Curves differ in dashes and markers as well as in colour."""
+"""Figures that follow Matplotlib's rcParams. Curves differ in dashes and markers as well."""
 
 import contextlib
 import io
@@ -10,39 +10,45 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.mathtext import MathTextParser
+from matplotlib.text import Text
+from matplotlib.transforms import ScaledTranslation
 
 from zsolbench.benchmark.profiles import Band
 from zsolbench.benchmark.records import write_whole
+from zsolbench.benchmark.report.typeset import Typeset, as_latex, latex_text, marked
 
-COLUMN_INCHES = 3.4
-# Okabe and Ito's colours, without the yellow, then six of Paul Tol's.
-COLOURS = (
-    "#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7",
-    "#E69F00", "#56B4E9", "#332288", "#882255", "#999933",
-    "#999999", "#117733", "#AA4499",
-)  # fmt: skip
+_PAPER: Any = dict(
+    mpl.rc_params_from_file(
+        Path(__file__).parents[2] / "paper.mplstyle", use_default_template=False
+    )
+)
+COLUMN_INCHES, _COLUMN_HEIGHT = _PAPER["figure.figsize"]
+COLOURS = tuple(_PAPER["axes.prop_cycle"].by_key()["color"])
 _MAX_BANDS = 4  # more than these hide one another
+_MAX_INSIDE = 6  # a legend with more entries would cover the curves
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^vDP<>X*"
-_STYLE: Any = {
-    "font.size": 8,
-    "axes.titlesize": 8,
-    "legend.fontsize": 7,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "pdf.fonttype": 42,
-}
+
+
+def _paper_style() -> Any:
+    """The shipped style, for whatever the user's own rcParams leave at the default."""
+    style = _PAPER | {"axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS)}
+    return {
+        key: value for key, value in style.items() if mpl.rcParams[key] == mpl.rcParamsDefault[key]
+    }
 
 
 @contextlib.contextmanager
 def journal_figure(
-    columns: int = 1, rows: int = 1, height: float = 2.6, **layout: Any
+    columns: int = 1, rows: int = 1, height: float = _COLUMN_HEIGHT, **layout: Any
 ) -> Iterator[Figure]:
     """A grid of axes, one or two journal columns wide. The style lasts for the block alone."""
-    with mpl.rc_context(_STYLE):
-        figure = Figure(
-            figsize=(COLUMN_INCHES * min(columns, 2), height * rows), layout="constrained"
-        )
+    with mpl.rc_context(_paper_style()):
+        width, usual = mpl.rcParams["figure.figsize"]
+        size = width * min(columns, 2), usual * rows * height / _COLUMN_HEIGHT
+        figure = Figure(figsize=size, layout="constrained")
         figure.subplots(rows, columns, **layout)
         yield figure
 
@@ -50,7 +56,7 @@ def journal_figure(
 def image(figure: Figure, kind: str = "png") -> bytes:
     """The figure as "png" or "pdf", with no date in it, so that equal figures are equal files."""
     buffer = io.BytesIO()
-    with mpl.rc_context(_STYLE):
+    with mpl.rc_context(_paper_style()):
         figure.savefig(
             buffer, format=kind, dpi=200, metadata={"CreationDate": None} if kind == "pdf" else None
         )
@@ -62,9 +68,49 @@ def save_figure(figure: Figure, folder: Path, name: str) -> None:
         write_whole(folder / f"{name}.{kind}", image(figure, kind))
 
 
-def literal(text: str) -> str:
-    """Text that Matplotlib will not read as mathematics."""
-    return text.replace("$", r"\$")
+def literal(label: str) -> str:
+    """A label of which Matplotlib reads as mathematics only what is marked, and what it can set."""
+    plain = label.replace("$", r"\$")
+    if not isinstance(typeset := marked(label), Typeset):
+        return plain
+    mixed = typeset.rendered(lambda text: text.replace("$", r"\$"), "${}$".format)
+    try:
+        MathTextParser("path").parse(mixed)
+    except ValueError:
+        return plain
+    return mixed
+
+
+class _Label(Text):
+    """A user's text. TeX needs other escapes than Matplotlib, and the format is not known yet."""
+
+    for_matplotlib: str
+    for_tex: str
+
+    def get_text(self) -> str:
+        text, canvas = super().get_text(), self.figure and self.figure.canvas
+        is_tex = self.get_usetex() or type(canvas).__name__ == "FigureCanvasPgf"
+        return self.for_tex if is_tex and text == self.for_matplotlib else text
+
+
+def keep_as_written(text: Text) -> None:
+    """Make a text that holds `literal(label)` print the same through TeX, as in a PGF file."""
+    shown = text.get_text()
+    label = shown.replace(r"\$", "$")
+    text.__class__ = _Label
+    assert isinstance(text, _Label)
+    text.for_matplotlib = shown
+    has_maths = shown != label.replace("$", r"\$")
+    tex = as_latex(marked(label)) if has_maths else latex_text(label)
+    text.for_tex = tex.replace(r"\$", r"{\char36}")  # Matplotlib would drop that backslash
+
+
+def _legend(owner: Axes | Figure, lines: Sequence[Any], **place: Any) -> Legend:
+    """The labels are given by hand, or Matplotlib would drop one that starts with "_"."""
+    legend = owner.legend(lines, [str(line.get_label()) for line in lines], **place)
+    for text in legend.get_texts():
+        keep_as_written(text)
+    return legend
 
 
 def given_or_new(ax: Axes | None) -> Axes:
@@ -72,7 +118,18 @@ def given_or_new(ax: Axes | None) -> Axes:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=(5, 3.6), layout="constrained")[1]
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _look(index: int) -> dict[str, Any]:
+    """That entry of the property cycle, with dashes and a marker where the cycle has none."""
+    cycle = list(mpl.rcParams["axes.prop_cycle"])
+    return {
+        "color": mpl.rcParams["lines.color"],
+        "linewidth": mpl.rcParams["lines.linewidth"],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+    } | cycle[index % len(cycle)]
 
 
 def draw_bands(
@@ -93,12 +150,13 @@ def draw_bands(
     """
     lines, is_crowded = [], styles is not None and len(bands) > _MAX_BANDS
     for index, (name, band) in zip(styles or range(len(bands)), bands.items(), strict=True):
-        colour = COLOURS[index % len(COLOURS)]
+        look = _look(index)
+        colour, width = look["color"], look["linewidth"]
         stride = max(np.size(band.x) // 6, 1)
-        marked = slice(index % stride, None, stride)
+        spaced = slice(index % stride, None, stride)
         if is_crowded:
-            x, _, low, high = (np.asarray(part)[marked] for part in band)
-            ax.vlines(x, low, high, color=colour, linewidth=0.7, alpha=0.55)
+            x, _, low, high = (np.asarray(part)[spaced] for part in band)
+            ax.vlines(x, low, high, color=colour, linewidth=0.6 * width, alpha=0.55)
         else:
             ax.fill_between(
                 band.x,
@@ -113,33 +171,38 @@ def draw_bands(
             band.x,
             band.mean,
             label=literal(name),
-            color=colour,
-            linestyle=_DASHES[index % len(_DASHES)],
-            linewidth=1.8 if is_crowded and index == 0 else 1.1,
+            **look | {"linewidth": 1.6 * width if is_crowded and index == 0 else width},
             zorder=3 if is_crowded and index == 0 else 2,
-            marker=_MARKERS[index % len(_MARKERS)],
-            markersize=3,
-            markevery=marked,
+            markevery=spaced,
             drawstyle="steps-post" if steps else "default",
         )
     ax.set(xlabel=xlabel, ylabel=ylabel, xscale="log", yscale="log" if log_y else "linear")
-    ax.grid(color="0.92", linewidth=0.5)
-    ax.set_axisbelow(True)
-    if legend and lines:  # given by hand, or Matplotlib would drop a name that starts with "_"
-        ax.legend(lines, [literal(name) for name in bands], frameon=False)
+    if legend and len(lines) > _MAX_INSIDE:
+        drop = 3.2 * ax.xaxis.label.get_fontproperties().get_size_in_points()  # ticks and label
+        below = ax.transAxes + ScaledTranslation(0, -drop / 72, ax.figure.dpi_scale_trans)
+        _legend(
+            ax,
+            lines,
+            loc="upper right",
+            bbox_to_anchor=(1, 0),
+            bbox_transform=below,
+            ncols=2,
+            borderaxespad=0,
+            labelspacing=0.2,
+            columnspacing=1,
+        )
+    elif legend and lines:
+        _legend(ax, lines)
     return ax
 
 
 def legend_below(figure: Figure, columns: int, **style: Any) -> None:
     """One legend for all axes, which draw each curve alike."""
     lines = max((ax.get_lines() for ax in figure.axes), key=len)
-    labels = [str(line.get_label()) for line in lines]
-    figure.legend(lines, labels, loc="outside lower center", ncols=columns, frameon=False, **style)
+    _legend(figure, lines, loc="outside lower center", ncols=columns, **style)
 
 
 def legend_beside(ax: Axes) -> None:
     """A legend to the right of the axes, in the order of the curves' last heights."""
     lines = sorted(ax.get_lines(), key=lambda line: -np.asarray(line.get_ydata())[-1])
-    labels = [str(line.get_label()) for line in lines]
-    place: Any = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "labelspacing": 0.2}
-    ax.legend(lines, labels, frameon=False, **place)
+    _legend(ax, lines, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.2)

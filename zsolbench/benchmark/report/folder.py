@@ -10,10 +10,16 @@ from zsolbench.benchmark.records import write_whole
 from zsolbench.benchmark.report import figures, plots, summary
 from zsolbench.benchmark.report.page import Picture, html_page
 from zsolbench.benchmark.report.tables import Table
-from zsolbench.benchmark.standings import Axis, Standings
+from zsolbench.benchmark.standings import AXES, Axis, Standings
+from zsolbench.benchmark.terms import Terms
 
 TOLERANCES = (1e-2, 1e-4)
 SOLVED = "A run is solved once its gap stays within the tolerance times the gap at the start."
+_GROUPS = {
+    "values": "methods that saw values alone, on the problems without constraints",
+    "gradients": "methods that saw gradients, on the problems that have them and no constraints",
+    "constraints": "methods that handle constraints",
+}
 
 Row = tuple[str, Axis, Sequence[str]]  # of a figure: its title, its axis and its methods
 
@@ -32,46 +38,57 @@ def profile_figure(standings: Standings, draw: Callable[..., Any], rows: Sequenc
     return figure
 
 
-def _profile_rows(standings: Standings, axes: Sequence[Axis]) -> list[Row]:
+def _profile_rows(standings: Standings, against: Axis) -> list[Row]:
     """Methods that saw gradients race apart from those that saw values alone, except in time."""
+    if against == "seconds":
+        return [("all", against, standings.methods)]
     counted = [method for method in standings.methods if standings.has_axis(method, "nfev")]
-    leagues = {
+    groups = {
         "values": [method for method in counted if not standings.uses_gradients(method)],
         "gradients": [method for method in counted if standings.uses_gradients(method)],
     }
-    rows: list[Row] = [
-        (title, axis, methods) for title, methods in leagues.items() if methods for axis in axes
-    ]
-    return [*rows, ("all", "seconds", standings.methods)]
+    rows: list[Row] = [(title, against, methods) for title, methods in groups.items() if methods]
+    return rows or _profile_rows(standings, "seconds")
 
 
-def _convergence_figure(standings: Standings, problem: str) -> Figure:
+def _convergence_figure(standings: Standings, problem: str, work: Axis) -> Figure:
     with figures.journal_figure(columns=2, height=2.9) as figure:
-        plots.convergence(standings, figure.axes[0], problem, "nfev", False).set_title("")
+        plots.convergence(standings, figure.axes[0], problem, work, False).set_title("")
         plots.convergence(standings, figure.axes[1], problem, "seconds", False).set_title("")
         figures.legend_below(figure, columns=4)
     return figure
 
 
-def write_report(standings: Standings, folder: Path, seed: int) -> Path:
+def write_report(standings: Standings, folder: Path, terms: Terms) -> Path:
     """Returns the page."""
 
     def picture(figure: Figure, name: str, title: str, note: str) -> Picture:
         figures.save_figure(figure, folder, name)
         return Picture(title, note, (folder / f"{name}.png").read_bytes())
 
-    tables = summary.tables(standings)
-    for name, table in tables.items():
+    def profile(draw: Callable[..., Any], name: str, title: str, against: Axis) -> Picture:
+        figure = profile_figure(standings, draw, _profile_rows(standings, against))
+        return picture(figure, name, f"{title} in {AXES[against]}", SOLVED)
+
+    ranking, tables = summary.ranking_table(standings, TOLERANCES), summary.tables(standings)
+    for name, table in {"ranking": ranking, **tables}.items():
         table.save(folder, name)
-    data = profile_figure(
-        standings, plots.data_profile, _profile_rows(standings, ("nfev", "simplex"))
-    )
-    ratios = profile_figure(
-        standings, plots.performance_profile, _profile_rows(standings, ("nfev",))
-    )
+    work: Axis = "lower_projections" if terms.lower_budget else "nfev"
+    profiles = [
+        profile(plots.data_profile, "data_profile", "Data profiles", work),
+        profile(plots.data_profile, "data_profile_simplex", "Data profiles", "simplex"),
+        profile(plots.data_profile, "data_profile_seconds", "Data profiles", "seconds"),
+        profile(plots.performance_profile, "performance_profile", "Performance profiles", work),
+        profile(
+            plots.performance_profile,
+            "performance_profile_seconds",
+            "Performance profiles",
+            "seconds",
+        ),
+    ]
     curves = [
         picture(
-            _convergence_figure(standings, problem),
+            _convergence_figure(standings, problem, work),
             f"convergence_{index}",
             problem,
             "The mean gap over runs, with 95% bands, or with bars for more than four methods.",
@@ -79,13 +96,13 @@ def write_report(standings: Standings, folder: Path, seed: int) -> Path:
         for index, problem in enumerate(standings.problems, start=1)
     ]
     sections: Mapping[str, Sequence[Table | Picture]] = {
+        "Ranking": [ranking],
         "Tables": list(tables.values()),
-        "Profiles": [
-            picture(data, "data_profile", "Data profiles", SOLVED),
-            picture(ratios, "performance_profile", "Performance profiles", SOLVED),
-        ],
+        "Profiles": profiles,
         "Convergence": curves,
     }
-    lead = f"{len(standings.methods)} methods on {len(standings.problems)} problems, seed {seed}."
+    lead = f"{len(standings.methods)} methods on {len(terms.problems)} problems, seed {terms.seed}."
+    if terms.group:
+        lead += f" The baselines are archived runs of {_GROUPS[terms.group]}."
     write_whole(folder / "report.html", html_page("Comparison of methods", lead, sections))
     return folder / "report.html"

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from zsolbench.benchmark.report.columns import Block, Column, rows
 from zsolbench.benchmark.report.estimates import Estimate
-from zsolbench.benchmark.report.typeset import Text, Typeset, as_latex
+from zsolbench.benchmark.report.typeset import MATHS, Text, Typeset, as_latex
 
 _LINE_WIDTH, _PADDING = 345, 6
 _PAGE_LINES = 53  # of 58; the caption takes the rest
@@ -28,6 +28,7 @@ _WIDTHS = {  # Computer Modern at 8 pt, rounded up
     **dict.fromkeys("MW", 8.8),
 }
 _OTHER_WIDTH, _MINUS_EXTRA = 7.1, 3.8
+_BOLD = 1.16  # times as wide
 
 
 @functools.lru_cache(maxsize=2**14)
@@ -36,13 +37,14 @@ def _width(cell: Text | Estimate) -> float:
     if isinstance(cell, Typeset):
         text = re.sub(r"\\[a-z]+|[${}^_]", "", text) + "x"  # the x is for the space around symbols
     signs = len(re.findall(r"(?<!\w)-", text))
-    return sum(_WIDTHS.get(character, _OTHER_WIDTH) for character in text) + signs * _MINUS_EXTRA
+    width = sum(_WIDTHS.get(character, _OTHER_WIDTH) for character in text) + signs * _MINUS_EXTRA
+    return width * _BOLD if isinstance(cell, Estimate) and cell.is_best else width
 
 
 def _words(cell: Any, width: float) -> list[list[Any]]:
     """Each word in pieces that fit, which is nearly always one piece."""
     if isinstance(cell, Typeset):
-        return [[Typeset(word)] for word in re.findall(r"(?:\$[^$]*\$|[^$\s])+", cell.source)]
+        return [[Typeset(word)] for word in re.findall(rf"(?:{MATHS}|\S)+", cell.source)]
     return [[word] if _width(word) <= width else list(word) for word in str(cell).split()]
 
 
@@ -205,8 +207,12 @@ def _pieces(panel: _Panel, below: float) -> Iterator[tuple[str, float]]:
     return zip(map(panel.tabular, parts), heights, strict=True)
 
 
-def floats(title: str, note: str, keys: list[Column], blocks: list[Block]) -> str:
+def floats(
+    title: Text, note: str, keys: list[Column], blocks: list[Block], label: str | None = None
+) -> str:
     """The whole table. Its floats share one number, which the including document gives."""
+    if label is not None and not re.fullmatch(r"[^\\{}%#~$&^\n]+", label):
+        raise ValueError(f"label must be a key for LaTeX such as 'tab:mine', not {label!r}")
     *others, last = _best_panels(keys, blocks)
     pieces = [piece for panel in others for piece in _pieces(panel, 0)]
     pages: list[list[str]] = []
@@ -226,6 +232,7 @@ def floats(title: str, note: str, keys: list[Column], blocks: list[Block]) -> st
             r"\begin{table}[htbp]",
             r"\centering",
             continued if index else rf"\caption{{{caption}}}",
+            *([rf"\label{{{label}}}"] if label and not index else []),
             rf"\footnotesize\setlength{{\tabcolsep}}{{{_PADDING // 2}pt}}\smallskip",
             *page,
             r"\end{table}",

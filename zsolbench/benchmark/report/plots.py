@@ -20,10 +20,7 @@ _GAP_RANGE = 1e-12  # of the largest gap, where the logarithmic axis ends
 def _shown(standings: Standings, methods: Sequence[str] | None, against: Axis) -> list[str]:
     if against not in AXES:
         raise unknown_name("axis", against, AXES)
-    unknown = [method for method in methods or () if method not in standings.methods]
-    if unknown:
-        raise unknown_name("method", unknown[0], standings.methods)
-    return [name for name in methods or standings.methods if standings.has_axis(name, against)]
+    return [name for name in standings.chosen(methods) if standings.has_axis(name, against)]
 
 
 def _costs(standings: Standings, shown: list[str], tolerance: float, against: Axis) -> Array:
@@ -69,7 +66,7 @@ def performance_profile(
     legend: bool,
 ) -> Axes:
     shown = _shown(standings, methods, against)
-    against = "seconds" if against == "seconds" else "nfev"  # n + 1 cancels in a ratio
+    against = "nfev" if against == "simplex" else against  # n + 1 cancels in a ratio
     least = _SHORTEST_TIME if against == "seconds" else 1.0
     ratios = performance_ratios(_costs(standings, shown, tolerance, against) / least)
     grid = np.geomspace(1, 2 * ratios[np.isfinite(ratios)].max(initial=1.0), _PROFILE_POINTS)
@@ -77,11 +74,18 @@ def performance_profile(
     return _draw(standings, ax, bands, f"{AXES[against]} / those of the best method", legend)
 
 
-def convergence(standings: Standings, ax: Axes, problem: str, against: Axis, legend: bool) -> Axes:
-    if problem not in standings.problems:
-        raise unknown_name("problem", problem, standings.problems)
+def convergence(
+    standings: Standings,
+    ax: Axes,
+    problem: str,
+    against: Axis,
+    legend: bool,
+    methods: Sequence[str] | None = None,
+) -> Axes:
+    standings.require_problems([problem])
     finished = {
-        method: standings.finished(problem, method) for method in _shown(standings, None, against)
+        method: standings.finished(problem, method)
+        for method in _shown(standings, methods, against)
     }
     all_gaps = np.concatenate([[0], *(run.gaps for runs in finished.values() for run in runs)])
     floor = _GAP_RANGE * (all_gaps[np.isfinite(all_gaps)].max() or 1.0)
@@ -98,5 +102,5 @@ def convergence(standings: Standings, ax: Axes, problem: str, against: Axis, leg
     ylabel = "gap" if is_known else "gap to the best found"
     styles = [standings.methods.index(method) for method in bands]
     figures.draw_bands(ax, bands, AXES[against], ylabel, legend=legend, styles=styles)
-    ax.set_title(figures.literal(problem), wrap=True)
+    figures.keep_as_written(ax.set_title(figures.literal(problem), wrap="$" not in problem))
     return ax

@@ -1,13 +1,18 @@
 """The tables of a comparison."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from zsolbench.benchmark.report.estimates import estimates, named
+from zsolbench.benchmark.ranking import family, ranking
+from zsolbench.benchmark.report.estimates import Estimate, estimates, named, number
 from zsolbench.benchmark.report.tables import Table
-from zsolbench.benchmark.standings import Course, Standings, floats
+from zsolbench.benchmark.report.typeset import marked
+from zsolbench.benchmark.standings import FEASIBLE, Course, Standings, floats
 from zsolbench.intervals import (
     Interval,
     exact_share_interval,
@@ -38,7 +43,7 @@ def _row(standings: Standings, problem: str, method: str) -> dict[str, Any]:
     def column(key: str) -> Any:
         return floats([run.record.get(key, 0.0) for run in done] or [np.nan])
 
-    stuck = [run.is_stuck(standings.budget) for run in done]
+    stuck = [run.is_stuck(standings.budget, standings.lower_budget) for run in done]
     return {
         "problem": problem,
         "method": method,
@@ -68,7 +73,7 @@ def differences(standings: Standings, baseline: str) -> pd.DataFrame:
         theirs = {run.record["run"]: run.record for run in standings.finished(problem, baseline)}
         ours = [r.record for r in standings.finished(problem, method) if r.record["run"] in theirs]
         if ours and method != baseline:
-            key = "objective" if ours[0]["gap"] is None else "gap"
+            key = "objective" if ours[0].get("gap") is None else "gap"
             paired = floats([r[key] for r in ours]) - floats([theirs[r["run"]][key] for r in ours])
             names = {"problem": problem, "method": method, "baseline": baseline}
             rows.append({**names, "pairs": len(ours), **named("difference", mean_interval(paired))})
@@ -76,21 +81,86 @@ def differences(standings: Standings, baseline: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def summary_table(standings: Standings) -> Table:
-    data = pd.DataFrame([_row(standings, *cell) for cell in standings.cells])
+def _budgets(standings: Standings) -> str:
+    lower = standings.lower_budget
+    return f"{standings.budget} follower solves" + (
+        f" or {lower} lower projections" if lower else ""
+    )
+
+
+def summary_table(standings: Standings, methods: Sequence[str] | None = None) -> Table:
+    pairs = [(p, method) for p in standings.problems for method in standings.chosen(methods)]
+    data = pd.DataFrame([_row(standings, *pair) for pair in pairs if pair in standings.cells])
     data = data[[*data.columns.drop(_ONLY_IN_TABLES), *_ONLY_IN_TABLES]]
-    cells = data[["problem", "method", "status"]].copy()
+    cells = data[["problem", "method", "status"]].map(marked)
     cells["objective"] = estimates(data, "objective", digits=7)
     shown = {"gap": "gap", "median gap": "median_gap", "stuck": "stuck"}
     shown |= {"violation": "violation"} if (data.violation > 0).any() else {}
     for heading, name in (shown | {"solves": "nfev", "seconds": "seconds"}).items():
         cells[heading] = estimates(data, name)
     note = (
-        f"Means over finished runs of {standings.budget} follower solves. A stuck run stalled with "
+        f"Means over finished runs of {_budgets(standings)}. A stuck run stalled with "
         "over 1% of its first gap left. Where some runs stick, the interval of the mean is too "
         "narrow, so read the median and the share stuck. The median's interval needs five runs."
     )
     return Table("Summary", note, cells, data, keys=2)
+
+
+def _cells_of(standings: Standings, problem: str, rows: pd.DataFrame) -> list[Estimate]:
+    """Each method's gap, or its objective if the optimum is unknown, with the least marked."""
+    cells = (
+        estimates(rows, "objective", digits=7) if rows.gap.isna().all() else estimates(rows, "gap")
+    )
+    can_win = [
+        status == "ok"
+        and all(run.violations[-1] <= FEASIBLE for run in standings.finished(problem, method))
+        for method, status in zip(rows.method, rows.status, strict=True)
+    ]
+    least = min(
+        (cell.value for cell, can in zip(cells, can_win, strict=True) if can), default=math.nan
+    )
+    return [
+        replace(cell, reason=status, is_best=can and cell.value == least)
+        for cell, can, status in zip(cells, can_win, rows.status, strict=True)
+    ]
+
+
+def methods_table(standings: Standings, methods: Sequence[str] | None = None) -> Table:
+    """A row for each problem and a column for each method."""
+    shown, data = standings.chosen(methods), summary_table(standings, methods).data
+    lines = []
+    for problem, rows in data.groupby("problem", sort=False):
+        own = dict(zip(rows.method, _cells_of(standings, problem, rows), strict=True))
+        lines.append([marked(problem), *(own.get(method, "") for method in shown)])
+    note = (
+        f"The mean gap over finished runs of {_budgets(standings)}, or the mean objective where "
+        "the optimum is unknown. Bold marks the least mean among the methods whose runs all "
+        "finished and kept the constraints; it is not a test."
+    )
+    cells = pd.DataFrame(lines, columns=["problem", *map(marked, shown)])
+    return Table("Mean gap of each method", note, cells, data)
+
+
+def ranking_table(standings: Standings, tolerances: Sequence[float]) -> Table:
+    """The ranking at each tolerance."""
+    data = pd.concat({each: ranking(standings, each) for each in tolerances}, names=["tolerance"])
+    data = data.reset_index(level=0).reset_index(drop=True)
+    data = data.rename(columns={"low": "solved_low", "high": "solved_high"})
+    cells = pd.DataFrame(
+        {"tolerance": data.tolerance.map(number), "method": data.method.map(marked)}
+    )
+    cells["share solved"] = estimates(data.assign(runs=standings.runs), "solved")
+    cells["p against the best"] = [number(value, 2) for value in data.p_value]
+    units, kind = len(set(map(family, standings.problems))), "families of problems"
+    if len(standings.problems) == 1:
+        units, kind = standings.runs, "runs"
+    least = min(max(math.comb(len(standings.methods), 2), 1) * 2.0 ** (1 - units), 1)
+    note = (
+        f"Best first, within {_budgets(standings)}. The intervals and the paired tests take the "
+        f"{kind} as independent, and there are {units}. With Holm's correction over all pairs of "
+        f"methods, no p-value here can be below {number(least, 2)}."
+    )
+    return Table("Ranking", note, cells, data, keys=2)
 
 
 def overview(standings: Standings) -> pd.DataFrame:
@@ -105,7 +175,7 @@ def tables(standings: Standings) -> dict[str, Table]:
     """Every table of a report, by the name of its files."""
     whole, baseline = summary_table(standings), standings.methods[0]
     paired = differences(standings, baseline)
-    cells = paired[["problem", "method"]].copy()
+    cells = paired[["problem", "method"]].map(marked)
     cells["difference"] = estimates(paired, "difference", runs="pairs")
     title, note = f"Objective less that of {baseline}", "Paired by run; negative is better."
     made = {"summary": whole, "differences": Table(title, note, cells, paired, keys=2)}

@@ -12,7 +12,7 @@ from zsolbench.benchmark.records import write_whole
 from zsolbench.benchmark.report import latex
 from zsolbench.benchmark.report.columns import Block, Column, block, rows
 from zsolbench.benchmark.report.estimates import CSV_DIGITS, Estimate
-from zsolbench.benchmark.report.typeset import Text, as_markdown
+from zsolbench.benchmark.report.typeset import Text, as_markdown, marked
 
 _IS_NEGATIVE = re.compile(r"-\d+(\.\d*)?(e[-+]?\d+)?")  # such as a published value, kept as printed
 _INTERVALS = "Square brackets hold 95% intervals, and are left out where the two ends coincide."
@@ -85,11 +85,13 @@ class Table:
         body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
         return f"### {as_markdown(self.heading)}\n\n{body}\n\n{as_markdown(self.footnote)}\n"
 
-    def latex(self) -> str:
+    def latex(self, caption: str | None = None, label: str | None = None) -> str:
         title = self.title + ("" if self.number is None else f" (the paper's Table {self.number})")
         blocks = self._blocks()
         keys = list(itertools.chain(*blocks[: self.keys]))
-        return latex.floats(title, self.footnote, keys, blocks[self.keys :])
+        return latex.floats(
+            marked(caption or title), self.footnote, keys, blocks[self.keys :], label
+        )
 
     def save(self, folder: Path, name: str) -> None:
         for suffix, text in (
