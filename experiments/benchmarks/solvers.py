@@ -1,9 +1,33 @@
-"""Time, memory and accuracy of each method, against the followers and the leader's dimension."""
+"""Time, memory and accuracy of each method, against the followers and the leader's dimension.
 
+Set ZSOLBENCH_METHOD to FILE.py:FUNCTION to add a method of your own.
+"""
+
+import importlib.util
+import os
+import sys
+from pathlib import Path
 from typing import Any, ClassVar
 
 import zsolbench as zb
 
+
+def _own_methods() -> dict[str, Any]:
+    """The user's function, if there is one, by its file's name and its own."""
+    if not (given := os.environ.get("ZSOLBENCH_METHOD")):
+        return {}
+    file, _, function = given.rpartition(":")
+    path = Path(os.environ.get("ASV_CONF_DIR", "."), file)  # asv runs in a folder of its own
+    spec = importlib.util.spec_from_file_location("own_method", path)
+    if not spec or not spec.loader:
+        raise ValueError(f"ZSOLBENCH_METHOD must be FILE.py:FUNCTION, not {given!r}")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    sys.path.append(str(path.parent))  # for its neighbours; the commit's package stays ahead
+    spec.loader.exec_module(module)
+    return {f"{path.name}:{function}": getattr(module, function)}
+
+
+OWN = _own_methods()
 # Each spends about 200 follower solves. Algorithms 2, 4 and 6 run inside 1, 3 and 5 or 8.
 ALGORITHMS: dict[str, tuple[str, dict[str, Any]]] = {
     "1": ("cournot-single-stage", {"method": "zsol-convex"}),
@@ -13,6 +37,7 @@ ALGORITHMS: dict[str, tuple[str, dict[str, Any]]] = {
     "8": ("cournot", {"method": "zsol-nonconvex"}),
     "nesterov": ("cournot", {"method": "nesterov"}),
     "auto": ("cournot", {"method": "auto"}),
+    **{label: ("cournot", {"method": method}) for label, method in OWN.items()},
 }
 
 
@@ -32,7 +57,9 @@ class _Solves:
     rounds, repeat, number, warmup_time, timeout = 1, (1, 9, 0.25), 1, 0, 300
 
     def _solve(self, **changes: Any) -> zb.Result:
-        return zb.solve(self.problem, **{**self.settings, **changes}, rng=0, score=False)
+        settings = {**self.settings, **changes}
+        method = settings.pop("method")
+        return zb.solve(self.problem, OWN.get(method, method), **settings, rng=0, score=False)
 
     def _gap(self, **changes: Any) -> float:
         optimum = self.problem.optimum
@@ -87,7 +114,7 @@ class Accuracy(_Solves):
 
 class Leader(_Solves):
     params: ClassVar = [
-        ["zsol-convex", "zsol-nonconvex", "zsol-accelerated", "auto"],
+        ["zsol-convex", "zsol-nonconvex", "zsol-accelerated", "auto", *OWN],
         [1, 10, 100, 1000],
     ]
     param_names: ClassVar = ["method", "n"]
