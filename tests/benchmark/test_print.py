@@ -82,8 +82,9 @@ def test_figures_follow_rcparams_and_take_methods(plot):
     assert ax.get_legend().get_texts()[0].get_text() == LABELS[0]
 
 
-def test_the_shipped_style_suits_a_journal(tmp_path):
-    many = by_hand({f"method {k}": [[0.001 * k]] for k in range(18)})
+@pytest.mark.parametrize("name", ["method", "a method with rather a long name"])
+def test_the_shipped_style_suits_a_journal(name, tmp_path):
+    many = by_hand({f"{name if k > 8 else 'baseline'} {k}": [[0.001 * k]] for k in range(18)})
     with plt.style.context("zsolbench.paper"):
         ax = many.plot_data_profile()
         ax.figure.savefig(tmp_path / "figure.pdf")

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import zsolbench as zb
 from tests.benchmark.toys import HERE, bowl, by_hand
+from zsolbench.benchmark.profiles import profile
 from zsolbench.benchmark.ranking import by_unit, family, p_values
 from zsolbench.intervals import clustered_share_interval, sign_flip_test
 from zsolbench.problems.suites import label
@@ -78,6 +79,12 @@ def test_more_instances_of_a_family_are_not_more_evidence():
     assert by_hand(gaps).ranking().p_value[1] == 2 / 2 ** len(labels)
     assert by_hand(gaps).ranking(families=dict.fromkeys("012345678", "one")).p_value[1] == 1
     assert all(family(label(*case)) == name for name, cases in FAMILIES.items() for case in cases)
+
+
+def test_a_profiles_band_does_not_narrow_with_copies_in_a_family():
+    costs, grid = np.array([[1.0], [9], [1], [9]]), np.array([5.0])
+    copied = profile(np.repeat(costs, 10, axis=0), grid, np.repeat(range(4), 10))
+    np.testing.assert_allclose(copied, profile(costs, grid))
 
 
 def test_on_one_problem_the_runs_are_the_observations():

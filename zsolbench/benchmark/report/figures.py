@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import BboxTransformTo, ScaledTranslation, blended_transform_factory
 
 from zsolbench.benchmark.profiles import Band
 from zsolbench.benchmark.records import write_whole
@@ -113,6 +113,20 @@ def _legend(owner: Axes | Figure, lines: Sequence[Any], **place: Any) -> Legend:
     return legend
 
 
+def _legend_under(ax: Axes, lines: Sequence[Any]) -> None:
+    """In as many columns as fit. Alone in its figure, it may reach under the vertical label too."""
+    owner = ax.figure if len(ax.figure.axes) == 1 else ax
+    drop = 3.7 * ax.xaxis.label.get_fontproperties().get_size_in_points() / 72  # ticks and label
+    below = ax.transAxes + ScaledTranslation(0, -drop, ax.figure.dpi_scale_trans)
+    anchor = blended_transform_factory(BboxTransformTo(owner.bbox), below)
+    place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": anchor}
+    tight = {"labelspacing": 0.2, "columnspacing": 0.6, "handletextpad": 0.4, "borderaxespad": 0}
+    for columns in (3, 2, 1):
+        legend = _legend(ax, lines, ncols=columns, **place, **tight)
+        if legend.get_window_extent().width < 0.97 * owner.bbox.width:
+            break
+
+
 def given_or_new(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
@@ -178,19 +192,7 @@ def draw_bands(
         )
     ax.set(xlabel=xlabel, ylabel=ylabel, xscale="log", yscale="log" if log_y else "linear")
     if legend and len(lines) > _MAX_INSIDE:
-        drop = 3.2 * ax.xaxis.label.get_fontproperties().get_size_in_points()  # ticks and label
-        below = ax.transAxes + ScaledTranslation(0, -drop / 72, ax.figure.dpi_scale_trans)
-        _legend(
-            ax,
-            lines,
-            loc="upper right",
-            bbox_to_anchor=(1, 0),
-            bbox_transform=below,
-            ncols=2,
-            borderaxespad=0,
-            labelspacing=0.2,
-            columnspacing=1,
-        )
+        _legend_under(ax, lines)
     elif legend and lines:
         _legend(ax, lines)
     return ax

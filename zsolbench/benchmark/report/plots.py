@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from zsolbench.benchmark.profiles import Band, held_at, performance_ratios, profile
+from zsolbench.benchmark.ranking import family
 from zsolbench.benchmark.report import figures
 from zsolbench.benchmark.report.summary import mean_gap
 from zsolbench.benchmark.standings import AXES, Axis, Standings, spent
@@ -28,8 +29,10 @@ def _costs(standings: Standings, shown: list[str], tolerance: float, against: Ax
 
 
 def _draw(
-    standings: Standings, ax: Axes, bands: dict[str, Band], xlabel: str, legend: bool
+    standings: Standings, ax: Axes, costs: dict[str, Array], grid: Array, xlabel: str, legend: bool
 ) -> Axes:
+    families = [family(problem) for problem in standings.problems]
+    bands = {method: profile(own, grid, families) for method, own in costs.items()}
     styles = [standings.methods.index(method) for method in bands]
     figures.draw_bands(
         ax, bands, xlabel, "share solved", log_y=False, steps=True, legend=legend, styles=styles
@@ -53,8 +56,7 @@ def data_profile(
         first = _SHORTEST_TIME if against == "seconds" else 1.0
         last = 1.5 * costs[np.isfinite(costs)].max(initial=10 * first)
     grid = np.geomspace(first, last, _PROFILE_POINTS)
-    bands = {method: profile(own, grid) for method, own in zip(shown, costs, strict=True)}
-    return _draw(standings, ax, bands, AXES[against], legend)
+    return _draw(standings, ax, dict(zip(shown, costs, strict=True)), grid, AXES[against], legend)
 
 
 def performance_profile(
@@ -70,8 +72,8 @@ def performance_profile(
     least = _SHORTEST_TIME if against == "seconds" else 1.0
     ratios = performance_ratios(_costs(standings, shown, tolerance, against) / least)
     grid = np.geomspace(1, 2 * ratios[np.isfinite(ratios)].max(initial=1.0), _PROFILE_POINTS)
-    bands = {method: profile(own, grid) for method, own in zip(shown, ratios, strict=True)}
-    return _draw(standings, ax, bands, f"{AXES[against]} / those of the best method", legend)
+    xlabel = f"{AXES[against]} / those of the best method"
+    return _draw(standings, ax, dict(zip(shown, ratios, strict=True)), grid, xlabel, legend)
 
 
 def convergence(

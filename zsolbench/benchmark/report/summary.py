@@ -150,14 +150,14 @@ def ranking_table(standings: Standings, tolerances: Sequence[float]) -> Table:
         {"tolerance": data.tolerance.map(number), "method": data.method.map(marked)}
     )
     cells["share solved"] = estimates(data.assign(runs=standings.runs), "solved")
-    cells["p against the best"] = [number(value, 2) for value in data.p_value]
+    cells["p-value"] = [number(value, 2) for value in data.p_value]
     units, kind = len(set(map(family, standings.problems))), "families of problems"
     if len(standings.problems) == 1:
         units, kind = standings.runs, "runs"
     least = min(max(math.comb(len(standings.methods), 2), 1) * 2.0 ** (1 - units), 1)
     note = (
-        f"Best first, within {_budgets(standings)}. The intervals and the paired tests take the "
-        f"{kind} as independent, and there are {units}. With Holm's correction over all pairs of "
+        f"Best first, within {_budgets(standings)}. Intervals and tests against the best take "
+        f"the {kind} as independent; there are {units}. With Holm's correction over all pairs of "
         f"methods, no p-value here can be below {number(least, 2)}."
     )
     return Table("Ranking", note, cells, data, keys=2)
