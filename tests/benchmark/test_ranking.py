@@ -92,9 +92,16 @@ def test_on_one_problem_the_runs_are_the_observations():
 
 
 def test_tune_finds_the_step_that_works():
-    problems, grid = {"a": bowl(), "b": bowl(-1)}, {"step": [1e-5, 0.5, 1e-3]}
-    tuned = zb.tune("zsol-convex", grid, problems, budget=400, rng=0, **HERE)
-    assert tuned.best == {"step": 0.5} and list(tuned.table.step) == [0.5, 1e-3, 1e-5]
+    def descent(task, step, iterations=1):
+        x, w = task.x0, task.sample(1)
+        for _ in range(iterations):
+            x = x - step * (task.objective(x + 0.1, w) - task.objective(x - 0.1, w)) / 0.2
+            task.recommend(x)
+
+    problems, grid = {"a": bowl(), "b": bowl(-1)}, {"step": [1e-5, 0.3, 0.5, 1e-3]}
+    tuned = zb.tune((descent, {"iterations": 9}), grid, problems, budget=40, rng=0, **HERE)
+    assert tuned.best == {"iterations": 9, "step": 0.5}  # Newton's step
+    assert list(tuned.table.step) == [0.5, 0.3, 1e-3, 1e-5]
     assert (tuned.table.low <= tuned.table.solved).all() and tuned.table.high[2] > 0
     for bad in ({"step": []}, {"step": 0.5}, {"stride": [1]}):
         with pytest.raises(ValueError, match=r"at least one value|unknown option"):

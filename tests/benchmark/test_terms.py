@@ -41,6 +41,14 @@ def test_a_merge_names_the_term_that_differs(changes, cause):
         compared([idle]).merge(compared([guesses], **changes))
 
 
+def test_lower_level_work_can_be_the_budget():
+    market, methods = {"m": zb.problems.get("cournot")}, [("zsol-convex", {"lower": "inexact"})]
+    capped = compared(methods, market, budget=1000, lower_budget=300)
+    assert all(150 < run["lower_projections"] <= 300 for run in capped.records)
+    with pytest.raises(ValueError, match="lower_budget: 300 against None"):
+        capped.merge(compared([idle], market, budget=1000))
+
+
 def test_other_merges_that_would_mislead_are_refused():
     first = compared([idle])
     with pytest.raises(ValueError, match="two methods are named 'idle'"):
