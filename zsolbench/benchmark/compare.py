@@ -19,8 +19,7 @@ if TYPE_CHECKING:
 Problems = Mapping[str, Problem] | Iterable[str | Mapping[str, Problem]] | str
 
 MAX_RUNS = 10**6
-_SHARED = ("budget", "lower_budget", "rng")  # terms of the comparison, which no entry may set
-_OF_SOLVE = ("x0", "time_limit")  # what an entry may set besides its method's own options
+_OF_SOLVE = ("x0", "time_limit", "lower_budget")  # what an entry may set besides its own options
 
 
 class _DefaultCount(int):
@@ -54,7 +53,8 @@ def _named_problems(problems: Any) -> tuple[dict[str, Problem], list[str]]:
     return named, own
 
 
-def _named_methods(methods: Any) -> dict[str, tuple[Any, dict[str, Any]]]:
+def _named_methods(methods: Any, terms: Iterable[str]) -> dict[str, tuple[Any, dict[str, Any]]]:
+    """Each method and its options, by label. No options may hold one of the shared `terms`."""
     if isinstance(methods, str) or callable(methods):
         methods = [methods]
     named = {}
@@ -62,7 +62,7 @@ def _named_methods(methods: Any) -> dict[str, tuple[Any, dict[str, Any]]]:
         methods.items() if isinstance(methods, Mapping) else ((None, m) for m in methods)
     ):
         method, options = entry if isinstance(entry, tuple) else (entry, {})
-        if shared := [key for key in _SHARED if key in options]:
+        if shared := [key for key in terms if key in options]:
             raise ValueError(f"{shared[0]} is the same for all methods; pass it to compare itself")
         own = {key: value for key, value in options.items() if key not in _OF_SOLVE}
         find_method(method).options.parse(own, method_name(method))
@@ -140,7 +140,8 @@ def compare(
     workers = available_cores() if workers is None else positive_count("workers", workers)
     if time_limit is not None and not time_limit > 0:
         raise ValueError(f"time_limit must be positive, not {time_limit!r}")
-    entries, (named, own) = _named_methods(methods), _named_problems(problems)
+    shared_terms = ["budget", "rng"] + ["lower_budget"] * (lower_budget is not None)
+    entries, (named, own) = _named_methods(methods, shared_terms), _named_problems(problems)
     baselines = unpack(SHIPPED if archive is True else Path(archive)) if archive else None
     killed_after, options = time_limit, {}
     if baselines:
