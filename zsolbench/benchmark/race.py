@@ -59,8 +59,8 @@ def _entrant_digest(entrant: Entrant) -> str:
 
 
 @dataclass
-class _Heat:
-    """One problem and the field. A worker gets it once, and so compiles the problem once."""
+class _Workload:
+    """One problem and all methods. A worker gets it once, and so compiles the problem once."""
 
     problem: Problem
     entrants: dict[str, Entrant]
@@ -75,16 +75,16 @@ def _fingerprint(problem: Problem) -> Fingerprint | None:
     return None
 
 
-def _run(label: str, seed: SeedSequence, heat: _Heat) -> Record:
-    entrant = heat.entrants[label]
-    if not heat.warm:
+def _run(label: str, seed: SeedSequence, workload: _Workload) -> Record:
+    entrant = workload.entrants[label]
+    if not workload.warm:
         with preparation():
-            heat.fingerprint = _fingerprint(heat.problem)
-    if label not in heat.warm:
-        heat.warm.add(label)
+            workload.fingerprint = _fingerprint(workload.problem)
+    if label not in workload.warm:
+        workload.warm.add(label)
         with preparation(), contextlib.suppress(Exception):  # the run will meet it, and record it
-            warm_up(heat.problem, entrant.method, entrant.options, _WARM_UP_SECONDS)
-    return run_trial(heat.problem, entrant, seed) | {"fingerprint": heat.fingerprint}
+            warm_up(workload.problem, entrant.method, entrant.options, _WARM_UP_SECONDS)
+    return run_trial(workload.problem, entrant, seed) | {"fingerprint": workload.fingerprint}
 
 
 def _facts(problem: Problem) -> Record:
@@ -123,7 +123,7 @@ def race(
     digests = {label: _entrant_digest(one) if folder else "" for label, one in entrants.items()}
     for name, problem in problems.items():
         digest, before = fingerprint(problem) if folder else "", len(jobs)
-        heat, facts = _Heat(problem, dict(entrants)), records.plain(_facts(problem))
+        workload, facts = _Workload(problem, dict(entrants)), records.plain(_facts(problem))
         for label in entrants:
             for run in range(runs):
                 key = fingerprint(name, digest, label, digests[label], seed, run)
@@ -133,7 +133,7 @@ def race(
                 if "status" not in results[-1]:
                     pending.append((results[-1], path))
                     jobs.append(
-                        Job(functools.partial(_run, label, run_seed(seed, name, run)), heat)
+                        Job(functools.partial(_run, label, run_seed(seed, name, run)), workload)
                     )
         if name in checked and len(jobs) > before:
             with contextlib.suppress(ArithmeticError, LookupError):  # the runs will record it

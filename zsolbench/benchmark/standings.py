@@ -60,7 +60,7 @@ def _violations(record: Record) -> Array:
     return floats(curve.get("violation", np.zeros(len(curve["nfev"]))))
 
 
-class Course(NamedTuple):
+class FinishedRun(NamedTuple):
     """A finished run, with what it takes to judge it."""
 
     record: Record
@@ -113,7 +113,7 @@ def _first_gap(records: Sequence[Record], curves: Sequence[Array], best_found: f
     return max(abs(gaps[np.isfinite(gaps)][:1]).max(initial=0.0) for gaps in from_it or curves)
 
 
-def _courses(records: Sequence[Record]) -> list[Course]:
+def _finished_runs(records: Sequence[Record]) -> list[FinishedRun]:
     """All methods' finished runs of one problem and seed. An unknown optimum is their best."""
     optimum = records[0]["optimum"]
     if optimum is None:
@@ -125,7 +125,7 @@ def _courses(records: Sequence[Record]) -> list[Course]:
     resolution = max(records[0].get("precision") or 0.0, rounding)
     first_gap = _first_gap(records, curves, optimum)
     return [
-        Course(record, gaps, first_gap, resolution)
+        FinishedRun(record, gaps, first_gap, resolution)
         for record, gaps in zip(records, curves, strict=True)
     ]
 
@@ -142,16 +142,16 @@ class Standings:
         self.methods = list(dict.fromkeys(record["method"] for record in records))
         self.runs = 1 + max((record["run"] for record in records), default=0)
         self.cells: dict[tuple[str, str], list[Record]] = {}
-        heats: dict[tuple[str, int], list[Record]] = {}
+        by_seed: dict[tuple[str, int], list[Record]] = {}
         for record in records:
             self.cells.setdefault((record["problem"], record["method"]), []).append(record)
             if record["status"] == "ok":
-                heats.setdefault((record["problem"], record["run"]), []).append(record)
-        self._courses: dict[tuple[str, str], list[Course]] = {}
-        for heat in heats.values():
-            for course in _courses(heat):
-                cell = course.record["problem"], course.record["method"]
-                self._courses.setdefault(cell, []).append(course)
+                by_seed.setdefault((record["problem"], record["run"]), []).append(record)
+        self._finished_runs: dict[tuple[str, str], list[FinishedRun]] = {}
+        for paired in by_seed.values():
+            for run in _finished_runs(paired):
+                cell = run.record["problem"], run.record["method"]
+                self._finished_runs.setdefault(cell, []).append(run)
 
     def chosen(self, methods: Iterable[str] | None) -> list[str]:
         """Those methods, each once, or all if none is named."""
@@ -166,8 +166,8 @@ class Standings:
             if name not in self.problems:
                 raise unknown_name("problem", name, self.problems)
 
-    def finished(self, problem: str, method: str) -> list[Course]:
-        return self._courses.get((problem, method), [])
+    def finished(self, problem: str, method: str) -> list[FinishedRun]:
+        return self._finished_runs.get((problem, method), [])
 
     def _finished_records(self, method: str) -> list[Record]:
         return [run.record for problem in self.problems for run in self.finished(problem, method)]

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import psutil
 from loky.backend import get_context
 
-from zsolbench.benchmark.shipping import UnshippableError, pack
+from zsolbench.benchmark.pickling import UnpicklableError, pack
 from zsolbench.benchmark.worker import Fault, Says, attempt, kill_family, serve
 
 __all__ = ["Fault", "Job", "available_cores", "run_jobs"]
@@ -142,7 +142,7 @@ class _Queue:
             key = id(job.shared) if isinstance(job, Job) else None
             groups.setdefault(key, _Group()).waiting.append(index)
         self._untouched, self._started = deque(groups.values()), list[_Group]()
-        self.unshippable: dict[int, UnshippableError] = {}
+        self.unshippable: dict[int, UnpicklableError] = {}
 
     def _group_after(self, own: _Group | None) -> _Group | None:
         if own is not None and own.waiting:
@@ -162,7 +162,7 @@ class _Queue:
                 if isinstance(job, Job) and group.packed is None:
                     group.packed = pack(job.shared, with_modules=True)
                 return index, pack(job.run if isinstance(job, Job) else job), group
-            except UnshippableError as error:
+            except UnpicklableError as error:
                 self.unshippable[index] = error
         return None
 

@@ -18,7 +18,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from zsolbench.benchmark.compile_time import CompileTime
-from zsolbench.benchmark.shipping import pack
+from zsolbench.benchmark.pickling import pack
 
 _WATCH_SECONDS = 0.2  # between looks at whether the parent still lives
 

@@ -12,7 +12,7 @@ from zsolbench.benchmark.ranking import family, ranking
 from zsolbench.benchmark.report.estimates import Estimate, estimates, named, number
 from zsolbench.benchmark.report.tables import Table
 from zsolbench.benchmark.report.typeset import marked
-from zsolbench.benchmark.standings import FEASIBLE, Course, Standings, floats
+from zsolbench.benchmark.standings import FEASIBLE, FinishedRun, Standings, floats
 from zsolbench.intervals import (
     Interval,
     exact_share_interval,
@@ -29,7 +29,7 @@ _ONLY_IN_TABLES = [
 ]
 
 
-def mean_gap(gaps: Any, run: Course) -> Interval:
+def mean_gap(gaps: Any, run: FinishedRun) -> Interval:
     """The mean of gaps like that run's, with an interval that allows for their own errors."""
     estimate = (mean_interval if run.record.get("sampled_gap") else gap_interval)(gaps)
     precision = run.record.get("precision") or 0.0

@@ -23,7 +23,7 @@ import cloudpickle
 from zsolbench.compiling.jit import Kernel
 
 
-class UnshippableError(TypeError):
+class UnpicklableError(TypeError):
     """A value holds something that cannot leave this process, such as an open connection."""
 
 
@@ -105,4 +105,4 @@ def pack(value: Any, with_modules: bool = False) -> bytes:
     try:
         return _dumps(value)
     except Exception as error:  # pickling raises many types of error
-        raise UnshippableError(f"{type(error).__name__}: {error}") from error
+        raise UnpicklableError(f"{type(error).__name__}: {error}") from error
