@@ -8,16 +8,17 @@ y does. If some bounds bind at the answer, a linear term presses against them.
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import SeedSequence
+from numpy.typing import NDArray
 
 import zsolbench as zb
 from experiments.measures.cells import Cell, Run
 from zsolbench.compiling.jit import Array
 
-SHAPES: dict[str, tuple[Callable[[Array], float], ...]] = {
+SHAPES: dict[str, tuple[Callable[[Array], Any], ...]] = {
     "smooth": (lambda y: y @ y, lambda y: np.sum(np.sqrt(1 + y**2) - 1) + 0.1 * (y @ y)),
     "steep": (lambda y: np.sum(np.exp(y) - y - 1), lambda y: np.sum(np.exp(y) + np.exp(-y) - 2)),
     "flat": (lambda y: np.sum(y**4), lambda y: np.sum(np.maximum(np.abs(y) - 0.5, 0) ** 3)),
@@ -41,7 +42,7 @@ class Planted(NamedTuple):
 
 def _bounds(
     rng: np.random.Generator, best: Array, units: Array, is_steep: bool
-) -> tuple[zb.Box, Array | None, Array]:
+) -> tuple[zb.Box, Array | None, NDArray[np.bool_]]:
     """A box, a start unless it is the centre, and which lower bounds bind."""
     size, kind = best.size, rng.choice(["tight", "loose", "absent"])
     below, above = rng.uniform(0.5, 5, (2, size))
@@ -105,10 +106,10 @@ def planted(shape: str, error: str, gradients: bool, seed: int) -> Planted:
 def planted_runs(cell: Cell, folder: Path) -> list[Run]:
     """Each run solves a new problem of the cell's kind."""
     options = cell.options
-    kind = [options.pop(key) for key in ("shape", "error", "adjoint")]
+    shape, error, adjoint = (options.pop(key) for key in ("shape", "error", "adjoint"))
 
     def run(seed: SeedSequence) -> Run:
-        problem, gap, allowed = planted(*kind, int(seed.generate_state(1)[0]))
+        problem, gap, allowed = planted(shape, error, adjoint, int(seed.generate_state(1)[0]))
         result = zb.solve(
             problem, cell.settings["method"], rng=seed, score=False, progress=False, **options
         )

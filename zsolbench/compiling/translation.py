@@ -32,7 +32,7 @@ _FLAGS = {
 }
 
 
-def _jit_with_helpers(function: types.FunctionType, done: dict[Any, Any], **flags: Any) -> Any:
+def jit_with_helpers(function: types.FunctionType, done: dict[Any, Any], **flags: Any) -> Any:
     """Jit a copy of `function` in which the user's other functions are jitted too."""
     if function in done:
         return done[function]
@@ -47,7 +47,7 @@ def _jit_with_helpers(function: types.FunctionType, done: dict[Any, Any], **flag
 
     def jitted(value: Any) -> Any:
         callee = plain_function(value)
-        return _jit_with_helpers(callee, done, **flags) if callee else value
+        return jit_with_helpers(callee, done, **flags) if callee else value
 
     for name in names_used(function):
         if name in scope:
@@ -58,7 +58,7 @@ def _jit_with_helpers(function: types.FunctionType, done: dict[Any, Any], **flag
 
 
 def _on_read_only_arguments(function: types.FunctionType, count: int) -> Any:
-    inner = _jit_with_helpers(function, {}, pipeline_class=ReadOnlyCompiler)
+    inner = jit_with_helpers(function, {}, pipeline_class=ReadOnlyCompiler)
     defaults = function.__defaults__ or ()
     omitted = defaults[len(defaults) - (function.__code__.co_argcount - count) :]
     inner.compile((*[VECTOR.copy(readonly=True)] * count, *map(numba.types.Omitted, omitted)))
@@ -67,7 +67,7 @@ def _on_read_only_arguments(function: types.FunctionType, count: int) -> Any:
 
 
 def _on_copies(function: types.FunctionType, count: int) -> Any:
-    inner = _jit_with_helpers(function, {}, pipeline_class=FaithfulCompiler)
+    inner = jit_with_helpers(function, {}, pipeline_class=FaithfulCompiler)
     wrappers = (
         lambda a: inner(a.copy()),
         lambda a, b: inner(a.copy(), b.copy()),

@@ -70,7 +70,7 @@ def gradient_from(moves: Array, slopes: Array) -> Array:
     if np.count_nonzero(moves) == np.count_nonzero(moves.diagonal()):
         scaled = np.sign(moves.diagonal())[:, None] * table
     else:
-        scaled = np.linalg.lstsq(moves / lengths, table, rcond=_NO_MOVE)[0]
+        scaled = np.linalg.lstsq(moves / lengths, table, rcond=_NO_MOVE)[0].astype(float)
     return (scaled / lengths[:, None]).reshape(-1, *slopes.shape[1:])
 
 

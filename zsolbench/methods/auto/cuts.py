@@ -9,10 +9,13 @@ linear followers, and otherwise close in on it.
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zsolbench.compiling.jit import Array
 from zsolbench.methods.auto.hessians import Dense, InverseHessian
 from zsolbench.methods.auto.objective import Objective
+
+Mask = NDArray[np.bool_]
 
 _CUTS_UP_TO = 50  # variables; a cut costs about 40 (n + 1) values
 _BISECTIONS = 36
@@ -20,7 +23,7 @@ _FAN = 1e-3  # between the rays, relative to their length: below curvature, abov
 _MARGIN = 1e-7  # of a width, well above the tolerance with which followers break ties
 
 
-def _crossings(is_inside: Callable[[Array], Array], insides: Array, outside: Array) -> Array:
+def _crossings(is_inside: Callable[[Array], Mask], insides: Array, outside: Array) -> Array:
     """The last point inside on the way from each row of `insides` to `outside`."""
     low, high = insides.copy(), np.tile(outside, (len(insides), 1))
     for _ in range(_BISECTIONS):
@@ -56,7 +59,7 @@ def cut_at(
         return None
     region, limit = objective.region, objective(u) + height / 2
 
-    def is_inside(us: Array) -> Array:
+    def is_inside(us: Array) -> Mask:
         return objective.many(us) - (us - u) @ gradient < limit
 
     # That linear model holds as far as the curvature stays well below the jump.

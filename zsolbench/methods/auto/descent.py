@@ -72,7 +72,7 @@ class _Descent:
         mix = objective.mix(self.u)
         self.slopes = objective.slopes(self.u, self.hessian, error, mix, is_noisy, self.cuts)
         # What the rounding of x itself does to the cost.
-        self._rounded = np.abs(self.slopes.gradient) @ objective.region.magnitudes(self.u)
+        self._rounded = float(np.abs(self.slopes.gradient) @ objective.region.magnitudes(self.u))
 
     def _begin(self, hessian: InverseHessian | None) -> None:
         """Without a Hessian, the units come from the set where it has them, or else from values."""

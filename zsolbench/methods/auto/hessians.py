@@ -34,7 +34,7 @@ class Dense:
 
     @functools.cached_property
     def inverse_root(self) -> Array:
-        return np.linalg.inv(self.root)
+        return np.linalg.inv(self.root).astype(float, copy=False)
 
     @property
     def is_regular(self) -> bool:

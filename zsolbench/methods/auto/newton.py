@@ -127,7 +127,7 @@ def smoothed_step(objective: Objective, point: Point, stencil: Array) -> tuple[P
     step = model.hessian.step(objective.region, model.base, model.gradient)
     length = np.abs(np.linalg.solve(stencil, step)).max()
     u = model.base + step / max(length / 2, 1)
-    value = objective(model.base) + model.gradient @ (u - model.base) / 2
+    value = objective(model.base) + float(model.gradient @ (u - model.base)) / 2
     # A stencil that happens to meet no jump must not collapse on that.
     change = np.linalg.norm(model.stencil, axis=0) / np.linalg.norm(stencil, axis=0)
     stencil = model.stencil * np.clip(change, 0.5, 2) / change

@@ -148,9 +148,8 @@ class Objective:
             jacobians = np.linalg.solve(stencil.moves, found.slopes.reshape(u.size, -1))
             jacobians = jacobians.reshape(found.slopes.shape)
             # The known curvature explains part of a forward difference, and the base's offset.
-            excess = 0.0 if central else hessian.curvatures(stencil.moves) / 2
-            excess = excess * found.slopes.any(axis=(1, 2))
-            bias = np.linalg.solve(stencil.moves, excess)
+            is_curved = found.slopes.any(axis=(1, 2)) & (not central)
+            bias = np.linalg.solve(stencil.moves, is_curved * hessian.curvatures(stencil.moves) / 2)
             bias += hessian.inverse_root.T @ (hessian.inverse_root @ (stencil.base - u))
         else:
             steps = np.full(u.size, FIRST_PROBE)

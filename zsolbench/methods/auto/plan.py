@@ -46,6 +46,9 @@ class Plan:
         if implicit.sampled:
             samples = implicit.sample_budget - work.lower_samples
             points = min(points, samples / (rows * self.lower_iterations))
+        if work.lower_projections:  # at the rate so far
+            left = (implicit.lower_budget - work.lower_projections) / work.lower_projections
+            points = min(points, left * work.solves / implicit.cost(int(rows)))
         return points
 
     def affordable(self, points: float) -> int:

@@ -163,7 +163,7 @@ class Refinement:
         run, start = self.run, self.best
         is_last = run.plan.next_size(self.size, self._stage_points(), GROWTH) < 2 * self.size
         points = run.points_left * (1 if is_last else _STAGE_SHARE)
-        if start.has_jumps and self._is_dense:
+        if start.has_jumps and self._is_dense and run.options.without != "newton":
             self._smoothed_steps(points)
             if not run.batch.exact:
                 return np.inf

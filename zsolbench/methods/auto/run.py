@@ -47,6 +47,8 @@ class Run:
         has_settled: whether any local search has ended by itself.
     """
 
+    objective: Objective
+
     def __init__(self, search: Search, options: AutoOptions, batch: Batch | None = None) -> None:
         self.search, self.options = search, options
         why_not, size = _why_no_gradients(search, options), search.x.size

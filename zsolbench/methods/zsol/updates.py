@@ -15,7 +15,7 @@ from zsolbench.compiling.fingerprint import frozen_state
 from zsolbench.compiling.internals import UNCOUNTED, FaithfulCompiler, numba_settings
 from zsolbench.compiling.interrupts import compilation
 from zsolbench.compiling.jit import Array, assign, dot, inlined
-from zsolbench.compiling.translation import _jit_with_helpers
+from zsolbench.compiling.translation import jit_with_helpers
 from zsolbench.methods.zsol.space import OVERFLOWING, project
 from zsolbench.methods.zsol.state import UPDATE_SIGNATURE
 
@@ -119,9 +119,7 @@ def _adapter(update: Any, vectors: int, are_whole: tuple[bool, ...]) -> Callable
 def _translate(
     update: types.FunctionType, vectors: int, are_whole: tuple[bool, ...], **flags: Any
 ) -> Any:
-    inner = _jit_with_helpers(
-        update, {}, forceinline=True, pipeline_class=FaithfulCompiler, **flags
-    )
+    inner = jit_with_helpers(update, {}, forceinline=True, pipeline_class=FaithfulCompiler, **flags)
     jit = numba.njit(UPDATE_SIGNATURE, error_model="numpy", **flags)
     compiled = jit(_adapter(inner, vectors, are_whole))
     if inner.nopython_signatures[0].return_type != numba.types.none:
