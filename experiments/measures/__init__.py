@@ -1,21 +1,21 @@
 """What can be measured. A measure is `function(cell, folder) -> a record for each run`."""
 
 MEASURES = {
-    "solve": "solving:final_points",
-    "trajectory": "solving:trajectories",
-    "complexity": "rates:complexity",
-    "dimension": "rates:dimension",
-    "inexactness": "inexactness:inexactness",
-    "readings": "readings:readings",
-    "race": "suite:suite_race",
-    "work_to_accuracy": "dimension:work_to_accuracy",
-    "covered_by_evaluate": "coverage:by_evaluate",
-    "covered_by_certify": "coverage:by_certify",
-    "hard_cases": "hard_cases:hard_cases",
-    "planted": "planted:planted_runs",
-    "bard_local": "bard_programs:local_runs",
-    "bard_global": "bard_programs:global_runs",
-    "literature": "literature:optimum_runs",
+    "solve": "zsolbench.study.runs:final_points",
+    "trajectory": "zsolbench.study.runs:trajectories",
+    "complexity": "experiments.measures.rates:complexity",
+    "dimension": "experiments.measures.rates:dimension",
+    "inexactness": "experiments.measures.inexactness:inexactness",
+    "readings": "experiments.measures.readings:readings",
+    "race": "experiments.measures.suite:suite_race",
+    "work_to_accuracy": "experiments.measures.dimension:work_to_accuracy",
+    "covered_by_evaluate": "experiments.measures.coverage:by_evaluate",
+    "covered_by_certify": "experiments.measures.coverage:by_certify",
+    "hard_cases": "experiments.measures.hard_cases:hard_cases",
+    "planted": "experiments.measures.planted:planted_runs",
+    "bard_local": "experiments.measures.bard_programs:local_runs",
+    "bard_global": "experiments.measures.bard_programs:global_runs",
+    "literature": "experiments.measures.literature:optimum_runs",
 }
 
 # Any other measure depends on its cell's `method`, or on every method if the cell names none.

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.random import SeedSequence
 
-from experiments.measures.cells import Cell, Run
-from experiments.measures.solving import exact_gap
 from zsolbench.compiling.jit import Array
 from zsolbench.methods.baselines.saa_nlp.program import IPOPT_OPTIONS
 from zsolbench.methods.extras import require
+from zsolbench.study.cells import Cell, Run
+from zsolbench.study.runs import exact_gap
 
 _MEAN_SHOCK = 5.0
 _TIGHTEST = 1e-8

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.random import SeedSequence
 
 import zsolbench as zb
-from experiments.measures.cells import Cell, Run
-from experiments.measures.solving import exact_gap
 from zsolbench.compiling.jit import Array
+from zsolbench.study.cells import Cell, Run
+from zsolbench.study.runs import exact_gap
 
 
 def _trials(

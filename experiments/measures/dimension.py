@@ -21,11 +21,11 @@ import scipy.stats
 from numpy.random import SeedSequence
 
 import zsolbench as zb
-from experiments.measures.cells import RUN_KEYS, Cell, Run
 from zsolbench.benchmark.profiles import cost_to_solve
 from zsolbench.benchmark.trials import Entrant, run_seed, run_trial, warm_up
 from zsolbench.compiling.jit import Array
 from zsolbench.methods.options import unknown_name
+from zsolbench.study.cells import RUN_KEYS, Cell, Run
 
 DIMENSIONS = (1, 3, 10, 30, 100, 300, 1000)
 FAMILIES = ("smooth", "kinked")

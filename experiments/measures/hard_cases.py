@@ -9,8 +9,8 @@ from numpy.random import Generator, SeedSequence
 from scipy import stats
 
 import zsolbench as zb
-from experiments.measures.cells import Cell, Run
 from zsolbench.compiling.jit import Array
+from zsolbench.study.cells import Cell, Run
 
 Trial = Callable[[SeedSequence], dict[str, bool]]
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 import zsolbench as zb
-from experiments.measures.cells import Cell, Run
-from experiments.measures.solving import solved_runs
 from zsolbench.problems.cournot import DEMAND
+from zsolbench.study.cells import Cell, Run
+from zsolbench.study.runs import solved_runs
 
 
 def _shortened(cell: Cell, problem: zb.Problem, share: float) -> dict[str, Any]:

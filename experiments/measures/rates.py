@@ -9,10 +9,10 @@ import numpy as np
 from numpy.random import Generator, SeedSequence
 
 import zsolbench as zb
-from experiments.measures.cells import Cell, Run
-from experiments.measures.solving import exact_gap, solved_runs
 from zsolbench.benchmark.trials import WORK_COUNTS
 from zsolbench.compiling.jit import Array
+from zsolbench.study.cells import Cell, Run
+from zsolbench.study.runs import exact_gap, solved_runs
 
 FIRST_ITERATION = 10  # earlier iterates say more about the start than about the method
 _MOST_ITERATIONS = 2**17

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.random import SeedSequence
 
 import zsolbench as zb
-from experiments.measures.cells import Cell, Run
-from experiments.measures.solving import exact_gap
 from zsolbench.compiling.jit import Array
 from zsolbench.problems.building import bind, kernel_scalar, kernel_vector
+from zsolbench.study.cells import Cell, Run
+from zsolbench.study.runs import exact_gap
 
 
 @kernel_scalar

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from experiments.measures.cells import Cell, Run
 from experiments.measures.field import AGAINST_TIME, LEAGUES, PAPERS_CONSTANTS, WITH_CONSTRAINTS
 from zsolbench.benchmark.race import race
 from zsolbench.benchmark.trials import Entrant
 from zsolbench.problems.suites import suite
+from zsolbench.study.cells import Cell, Run
 
 _GRACE_SECONDS = 30  # past the time limit, for scoring, before a run is killed
 

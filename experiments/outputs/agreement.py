@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.outputs import paper
-from experiments.outputs.rows import Cell
-from experiments.outputs.verdicts import FACTOR
 from zsolbench.benchmark.report.figures import COLOURS, journal_figure
+from zsolbench.study.paper.verdicts import FACTOR
+from zsolbench.study.rows import Cell
 
 # The series of each panel, with their tables and their method.
 _PANELS: dict[str, dict[str, tuple[tuple[int, ...], str]]] = {

@@ -2,7 +2,10 @@
 
 import math
 
-from experiments.outputs.rows import (
+from zsolbench.benchmark.report.estimates import estimates, number
+from zsolbench.benchmark.report.tables import Table
+from zsolbench.study.paper.verdicts import published
+from zsolbench.study.rows import (
     Cell,
     as_frame,
     listed,
@@ -10,9 +13,6 @@ from experiments.outputs.rows import (
     share_interval,
     summarised,
 )
-from experiments.outputs.verdicts import published
-from zsolbench.benchmark.report.estimates import estimates, number
-from zsolbench.benchmark.report.tables import Table
 
 _REACHED = 1e-2
 

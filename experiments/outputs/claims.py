@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from experiments.outputs.rows import Cell
-from experiments.outputs.verdicts import FACTOR
 from zsolbench.benchmark.report.estimates import number
 from zsolbench.benchmark.report.tables import Table
+from zsolbench.study.paper.verdicts import FACTOR
+from zsolbench.study.rows import Cell
 
 Frames = Mapping[str, pd.DataFrame]
 

@@ -6,7 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from experiments.outputs.rows import (
+from zsolbench.benchmark.report.estimates import estimates, named
+from zsolbench.benchmark.report.tables import Table
+from zsolbench.compiling.jit import Array
+from zsolbench.intervals import gap_interval, resamples
+from zsolbench.study.paper.slopes import MARGIN, as_exponent, fitted, proven_exponents, rate_verdict
+from zsolbench.study.rows import (
     MISSING,
     Cell,
     as_frame,
@@ -15,11 +20,6 @@ from experiments.outputs.rows import (
     new_row,
     summarised,
 )
-from experiments.outputs.slopes import MARGIN, as_exponent, fitted, proven_exponents, rate_verdict
-from zsolbench.benchmark.report.estimates import estimates, named
-from zsolbench.benchmark.report.tables import Table
-from zsolbench.compiling.jit import Array
-from zsolbench.intervals import gap_interval, resamples
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from experiments.outputs.rows import Cell, Row, as_frame, listed, summarised
 from zsolbench.benchmark.profiles import Band
 from zsolbench.benchmark.report.figures import draw_bands, journal_figure, legend_below
 from zsolbench.benchmark.report.tables import Table
 from zsolbench.intervals import gap_interval
+from zsolbench.study.rows import Cell, Row, as_frame, listed, summarised
 
 _QUANTITIES = {"nfev": "follower solves", "seconds": "seconds"}
 

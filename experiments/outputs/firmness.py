@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from experiments.outputs.rows import Cell, as_frame, bootstrapped, listed, new_row
-from experiments.outputs.verdicts import agreement_band, gap_verdict, published
 from zsolbench.benchmark.report.estimates import estimates, named
 from zsolbench.benchmark.report.tables import Table
 from zsolbench.compiling.jit import Array
 from zsolbench.intervals import resamples
+from zsolbench.study.paper.verdicts import agreement_band, gap_verdict, published
+from zsolbench.study.rows import Cell, as_frame, bootstrapped, listed, new_row
 
 _NAMES = {
     "iterations": "K",

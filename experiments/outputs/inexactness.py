@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.outputs.rows import Cell, as_frame, as_text, bootstrapped, listed, summarised
 from zsolbench.benchmark.profiles import Band
 from zsolbench.benchmark.report.estimates import estimates, named, number
 from zsolbench.benchmark.report.figures import draw_bands, journal_figure, legend_below
 from zsolbench.benchmark.report.tables import Table
 from zsolbench.compiling.jit import Array
 from zsolbench.intervals import resamples
+from zsolbench.study.rows import Cell, as_frame, as_text, bootstrapped, listed, summarised
 
 
 def _resampled_gap(cell: Cell) -> Array:

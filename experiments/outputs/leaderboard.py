@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from experiments.measures.field import LEAGUES, PAPERS_CONSTANTS, TOLERANCES
-from experiments.outputs.rows import COLUMNS, MISSING, Cell, Row, as_frame, listed, new_row
 from experiments.outputs.suite import League, leagues, solved_count
 from zsolbench.benchmark.report.estimates import estimates, named
 from zsolbench.benchmark.report.figures import COLOURS, journal_figure, legend_below
@@ -16,6 +15,7 @@ from zsolbench.benchmark.report.tables import Table
 from zsolbench.benchmark.standings import Standings
 from zsolbench.compiling.jit import Array
 from zsolbench.intervals import Interval, mean_interval, resamples
+from zsolbench.study.rows import COLUMNS, MISSING, Cell, Row, as_frame, listed, new_row
 
 _FLOOR = 1e-10  # of the first gap; smaller gaps are the followers' rounding errors
 _GAPS = (

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.outputs.layouts import LAYOUTS, in_papers_layout
-from experiments.outputs.rows import Cell, Row, as_frame, summarised
-from experiments.outputs.verdicts import judged, published
 from zsolbench.benchmark.report.tables import Table
 from zsolbench.problems.oligopoly import FIRMS
+from zsolbench.study.paper.layouts import LAYOUTS, in_papers_layout
+from zsolbench.study.paper.verdicts import judged, published
+from zsolbench.study.rows import Cell, Row, as_frame, summarised
 
 _GAPS = (
     "Gap: the mean loss against the optimum. "

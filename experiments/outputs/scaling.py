@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
-from experiments.outputs.rows import MISSING, Cell
 from zsolbench.benchmark.profiles import Band
 from zsolbench.benchmark.report.estimates import Estimate
 from zsolbench.benchmark.report.figures import draw_bands, journal_figure, legend_below
 from zsolbench.compiling.jit import Array
 from zsolbench.intervals import Interval, gap_interval
+from zsolbench.study.rows import MISSING, Cell
 
 _SOLVES = 200
 _OVERHEADS = 4  # from this multiple of the overhead up, an error in the overhead hardly matters

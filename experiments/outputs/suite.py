@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from experiments.measures.field import AGAINST_TIME, LEAGUES, PAPERS_CONSTANTS, TOLERANCES
-from experiments.outputs.rows import COLUMNS, Cell, Row, as_frame, listed, new_row
 from zsolbench.benchmark.profiles import profile
 from zsolbench.benchmark.report import plots
 from zsolbench.benchmark.report.folder import profile_figure
@@ -15,6 +14,7 @@ from zsolbench.benchmark.report.tables import Table
 from zsolbench.benchmark.standings import Standings
 from zsolbench.compiling.jit import Array
 from zsolbench.intervals import Interval, mean_interval
+from zsolbench.study.rows import COLUMNS, Cell, Row, as_frame, listed, new_row
 
 SOLVED = (
     "A run solves an instance if its last gap is within the tolerance times the gap at the start, "

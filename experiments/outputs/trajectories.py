@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from experiments.outputs.rows import Cell
 from zsolbench.benchmark.profiles import Band
 from zsolbench.benchmark.report.figures import draw_bands, journal_figure, legend_below
 from zsolbench.compiling.jit import Array
 from zsolbench.intervals import gap_interval
+from zsolbench.study.rows import Cell
 
 _AXES = {"nit": "iteration", "samples": "upper-level samples"}
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from experiments.outputs import FIGURES, ON_REQUEST, TABLES, Output
-from experiments.outputs.rows import Cell
 from zsolbench.benchmark.records import read_record, write_whole
+from zsolbench.study.rows import Cell
 
 
 def _builder(output: Output) -> Any:

@@ -7,9 +7,9 @@ import time
 from pathlib import Path
 
 from experiments.measures import MEASURES
-from experiments.measures.cells import Cell
-from experiments.measures.limits import measured
 from zsolbench.benchmark.records import provenance, write_record
+from zsolbench.study.cells import Cell
+from zsolbench.study.limits import measured
 
 
 def main(record: str, description: str, cores: str = "1") -> None:
@@ -17,7 +17,7 @@ def main(record: str, description: str, cores: str = "1") -> None:
     cells = [Cell(*fields)._replace(cores=int(cores)) for fields in json.loads(description)]
     for measure, group in itertools.groupby(cells, lambda cell: cell.measure):
         alike = list(group)
-        results = measured(f"experiments.measures.{MEASURES[measure]}", alike, path.parent)
+        results = measured(MEASURES[measure], alike, path.parent)
         for cell, runs in zip(alike, results, strict=True):
             stored.append({**cell._asdict(), "runs": runs})
             seconds = time.perf_counter() - began

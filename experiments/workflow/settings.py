@@ -11,12 +11,12 @@ import yaml
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 
 from experiments.measures import EXTRA_KEYS, MEASURES, OWN_PROBLEM, WITHOUT_METHOD
-from experiments.measures.cells import RUN_KEYS, Cell
 from zsolbench.benchmark.identity import code_digest
 from zsolbench.methods.options import Options, positive_count, unknown_name
 from zsolbench.methods.registry import METHODS, find_method, method_module
 from zsolbench.problems import catalog
 from zsolbench.problems.building import checked_size
+from zsolbench.study.cells import RUN_KEYS, Cell
 from zsolbench.text_files import read_text
 
 FOLDER = Path(__file__).parents[1]
@@ -133,8 +133,8 @@ def modules(cell: Cell) -> set[str]:
     methods = [settings["method"]] if "method" in settings else list(METHODS)
     problems = [settings["problem"]] if "problem" in settings else catalog.names()
     return {
-        "experiments.measures.limits",
-        f"experiments.measures.{MEASURES[cell.measure].partition(':')[0]}",
+        "zsolbench.study.limits",
+        MEASURES[cell.measure].partition(":")[0],
         *(method_module(name) for name in methods if cell.measure not in WITHOUT_METHOD),
         *(catalog.builder(name).__module__ for name in problems if cell.measure not in OWN_PROBLEM),
     }

@@ -29,7 +29,7 @@ LAYERS += [
     "benchmark",
     "__init__",
 ]
-LAYERS += ["traffic", "cli", "__main__"]
+LAYERS += ["traffic", "study", "cli", "__main__"]
 PAGES = [
     page
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))

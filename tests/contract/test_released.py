@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import zsolbench as zb
-from experiments.measures.solving import exact_gap
 from tests.models import ROOT, python
 from tests.surface import surface
+from zsolbench.study.runs import exact_gap
 
 FOLDER = ROOT / "tests/data/released"
 RUNS = json.loads((FOLDER / "runs-1.1.0.json").read_text())

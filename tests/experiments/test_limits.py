@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from experiments.measures import inexactness, limits
+from experiments.measures import inexactness
 from experiments.outputs import scaling
 from experiments.workflow import settings
+from zsolbench.study import limits
 
 
 def baseline_cells(experiment, **overrides):

@@ -3,13 +3,14 @@
 import pandas as pd
 import pytest
 
-from experiments.outputs import agreement, claims, layouts
+from experiments.outputs import agreement, claims
 from tests.models import ROOT
 from tests.typeset import dropped
 from zsolbench.benchmark.report.estimates import Estimate
 from zsolbench.benchmark.report.page import html_page
 from zsolbench.benchmark.report.tables import Table
 from zsolbench.benchmark.report.typeset import Typeset
+from zsolbench.study.paper import layouts
 
 LINES = {3: 20, 4: 20, 5: 3, 6: 16, 7: 16, 8: 9, 9: 8, 10: 9, 11: 8}  # one for each case
 

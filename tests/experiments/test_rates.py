@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import zsolbench as zb
-from experiments.measures import rates, readings, solving
-from experiments.outputs import complexity, firmness, slopes, verdicts
+from experiments.measures import rates, readings
+from experiments.outputs import complexity, firmness
 from experiments.workflow import settings
+from zsolbench.study.paper import slopes, verdicts
+from zsolbench.study.runs import final_points
 
 
 def verdict_of(runs):
@@ -85,7 +87,7 @@ def test_the_first_reading_gives_the_gaps_of_the_full_market(index, experiment, 
     first["iterations"] = [1000, 1122]  # so K = 1000 is read off a longer run
     cell = cell._replace(settings={**cell.settings, "readings": first})
     (full,) = (own for own in first_cells(experiment, 100) if own.label == label)
-    expected = [run["gap"] for run in solving.final_points(full, tmp_path)]
+    expected = [run["gap"] for run in final_points(full, tmp_path)]
     assert readings.readings(cell, tmp_path)[0]["gaps"] == pytest.approx(expected, rel=1e-5)
 
 

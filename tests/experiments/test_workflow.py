@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 
 from experiments import check
-from experiments.outputs import verdicts
-from experiments.outputs.rows import COLUMNS
 from experiments.workflow import settings
 from experiments.workflow.plan import Plan
 from tests.models import ROOT
 from zsolbench.benchmark import identity
+from zsolbench.study.paper import verdicts
+from zsolbench.study.rows import COLUMNS
 
 TABLES = ROOT / "paper_tables"
 KEY = ["table", *check.KEY]

@@ -3,8 +3,8 @@ import pytest
 import scipy.stats
 
 import zsolbench as zb
-from experiments.measures.solving import exact_gap
 from tests.models import BEST_COST, BEST_X, direct, market
+from zsolbench.study.runs import exact_gap
 
 TARGET = np.linspace(-0.3, 0.6, 6)
 SUITE = zb.problems.suite("paper") | zb.problems.suite("collections")

@@ -7,8 +7,8 @@ import pkgutil
 from collections.abc import Generator, Iterator
 from pathlib import Path
 
-from experiments.measures.cells import Cell, Run
 from zsolbench.benchmark.supervisor import Fault, run_jobs
+from zsolbench.study.cells import Cell, Run
 
 _ENDINGS = {
     "timeout": {"status": "timeout", "limit": "time"},

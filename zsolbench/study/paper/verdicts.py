@@ -2,13 +2,13 @@
 
 import functools
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.special import fdtri
 
-from experiments.outputs.rows import Row
+from zsolbench.study.paper.files import SETTINGS
+from zsolbench.study.rows import Row
 
 PAPERS_RUNS = 20
 FACTOR = 3.0
@@ -18,9 +18,7 @@ COORDINATE_TOLERANCE = 0.05
 @functools.cache
 def published() -> dict[tuple[int, str, str, str], tuple[str, str, str]]:
     """Value and interval, as printed, by table, case, method and quantity."""
-    frame = pd.read_csv(
-        Path(__file__).parents[1] / "published.csv", dtype=str, keep_default_na=False
-    )
+    frame = pd.read_csv(SETTINGS / "published.csv", dtype=str, keep_default_na=False)
     return {(int(r[0]), r[1], r[2], r[3]): (r[4], r[5], r[6]) for r in frame.to_numpy()}
 
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.outputs.rows import Cell
 from zsolbench.compiling.jit import Array, Indices
 from zsolbench.intervals import Interval, slope_interval
+from zsolbench.study.rows import Cell
 
 DECADES = 3  # of upper-level samples, where the run has that many
 # A curve may fall at this share of the proven rate. That leaves room for the bounds' logarithms,

@@ -8,11 +8,11 @@ from pathlib import Path
 from numpy.random import SeedSequence
 
 import zsolbench as zb
-from experiments.measures.cells import Cell, Run
 from zsolbench.benchmark.trials import WORK_COUNTS, warm_up
 from zsolbench.benchmark.worker import preparation
 from zsolbench.compiling.jit import Array
 from zsolbench.methods.search import Status
+from zsolbench.study.cells import Cell, Run
 
 
 def exact_gap(problem: zb.Problem, x: Array) -> float:

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from experiments.outputs.rows import Row, as_estimate, as_text
-from experiments.outputs.verdicts import published
 from zsolbench.benchmark.report.estimates import Estimate
 from zsolbench.benchmark.report.tables import Table
 from zsolbench.benchmark.report.typeset import Text, Typeset
+from zsolbench.study.paper.verdicts import published
+from zsolbench.study.rows import Row, as_estimate, as_text
 
 _LEGEND = (
     "The columns headed paper hold the published values. Ours agree with them unless marked "
