@@ -34,4 +34,4 @@ def inexactness(cell: Cell, folder: Path) -> list[Run]:
     assert problem.optimum and problem.follower
     outputs = problem.follower(problem.optimum.x, np.array([(DEMAND.low + DEMAND.high) / 2]))
     idle = {"idle": int(np.sum(outputs == 0))}
-    return solved_runs(cell._replace(settings=settings | lower), lambda problem, result: idle)
+    return solved_runs(cell._replace(settings=settings | lower), lambda *_: idle)

@@ -67,11 +67,12 @@ def _run(problem: zb.Problem, stops: list[int], options: dict[str, Any], seed: S
     points = dict(zip(result.history.nit, result.history.x, strict=True))
     if missing := set(stops) - set(points):
         raise ValueError(f"the history has no iteration {min(missing)}; use round(10 ** (i / 20))")
-    return {stop: exact_gap(problem, points[stop]) for stop in stops}  # type: ignore[misc]
+    gaps = [exact_gap(problem, points[stop]) for stop in stops]
+    return {"status": "ok", "nit": stops, "accuracy": gaps}
 
 
 def readings(cell: Cell, folder: Path) -> list[Run]:
-    """A record for each reading, with the gaps of its runs. One run gives every K."""
+    """The runs of each reading in turn. One run gives every K."""
     fixed, varied = cell.options, dict(cell.settings["readings"])
     del fixed["readings"], fixed["table"]
     fixed["method"], stops = cell.settings["method"], varied.pop("iterations")
@@ -84,7 +85,5 @@ def readings(cell: Cell, folder: Path) -> list[Run]:
         options = fixed | reading
         problem = representative_market(name, N, b, c, d=c * options.pop("d_over_c"))
         runs = cell.repeat(functools.partial(_run, problem, stops, options))
-        for stop in stops:
-            gaps = [run[stop] for run in runs]
-            records.append({"reading": {"iterations": stop, **reading}, "gaps": gaps})
+        records += [run | {"reading": reading} for run in runs]
     return records

@@ -157,7 +157,8 @@ def _last_gaps(cells: list[Cell]) -> pd.Series:
 
 def _figures(cells: Mapping[str, list[Cell]]) -> Iterator[Claim]:
     gaps = _last_gaps(cells["figure1"])
-    ratio = gaps.filter(like="Nesterov") / gaps["accelerated ZSOL"]
+    fixed = [c["label"] for c in cells["figure1"] if c["settings"]["method"] == "nesterov"]
+    ratio = gaps[fixed] / gaps["accelerated ZSOL"]
     yield _claim(
         "The method with fixed smoothing falls behind accelerated ZSOL (Figure 1).",
         f"With one sample an iteration, its last gap is at least {FACTOR:g} times as large",

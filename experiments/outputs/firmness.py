@@ -26,9 +26,18 @@ def _key(cell: Cell) -> tuple[int, str, str, str]:
     return cell["settings"]["table"], cell["case"], cell["label"], "gap"
 
 
+def _choices(cell: Cell) -> dict[tuple[tuple[str, Any], ...], list[float]]:
+    """The gaps of the runs under each choice of the settings. Ours is the first."""
+    gaps: dict[tuple[tuple[str, Any], ...], list[float]] = {}
+    for run in cell["runs"]:
+        for stop, gap in zip(run["nit"], run["accuracy"], strict=True):
+            gaps.setdefault((("iterations", stop), *run["reading"].items()), []).append(gap)
+    return gaps
+
+
 def _ratios(cell: Cell) -> Array:
     """Our gaps over the published one: a row for each choice, and a column for each run."""
-    gaps = np.array([record["gaps"] for record in cell["runs"]])
+    gaps = np.array(list(_choices(cell).values()))
     return gaps / float(published()[_key(cell)][0])
 
 
@@ -96,9 +105,9 @@ def by_cell(readings: list[Cell]) -> Table:
 def by_setting(readings: list[Cell]) -> Table:
     agreeing: dict[tuple[str, str, str], list[NDArray[np.bool_]]] = {}
     for cell in (cell for cell in readings if _key(cell) in published()):
-        ours, agreements = cell["runs"][0]["reading"], _agreements(_ratios(cell))
-        for record, agrees in zip(cell["runs"], agreements, strict=True):
-            changed = [f"{_NAMES[k]} = {v}" for k, v in record["reading"].items() if v != ours[k]]
+        choices = list(_choices(cell))
+        for choice, agrees in zip(choices, _agreements(_ratios(cell)), strict=True):
+            changed = [f"{_NAMES[k]} = {v}" for k, v in choice if (k, v) not in choices[0]]
             if len(changed) <= 1:
                 key = (f"table={_key(cell)[0]}", cell["label"], "".join(changed) or "our reading")
                 agreeing.setdefault(key, []).append(agrees)

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from experiments.outputs.claims import claims
-from experiments.workflow.settings import KINDS
 from zsolbench.benchmark.report.page import Picture, html_page
 from zsolbench.benchmark.report.tables import Table
 from zsolbench.study.rows import Cell
+from zsolbench.study.settings import KINDS
 
 _VERDICTS = ("agrees", "better", "worse", "differs")
 _FROM_THE_PAPER = ("table", "figure", "complexity")

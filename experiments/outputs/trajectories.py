@@ -3,33 +3,21 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
-from zsolbench.benchmark.profiles import Band
-from zsolbench.benchmark.report.figures import draw_bands, journal_figure, legend_below
+from zsolbench.benchmark.report.figures import draw_bands, journal_figure
 from zsolbench.compiling.jit import Array
-from zsolbench.intervals import gap_interval
+from zsolbench.study.curves import band, draw_curves, two_axes_figure
 from zsolbench.study.rows import Cell
 
-_AXES = {"nit": "iteration", "samples": "upper-level samples"}
-
-
-def _band(work: list[float], values: ArrayLike) -> Band:
-    """From values[run, point]."""
-    return Band(np.array(work), *np.transpose([gap_interval(own) for own in np.transpose(values)]))
-
-
-def _draw(ax: Axes, cells: list[Cell], legend: bool, against: str = "nit") -> None:
-    bands = {
-        cell["label"]: _band(cell["runs"][0][against], [run["accuracy"] for run in cell["runs"]])
-        for cell in cells
-    }
-    draw_bands(ax, bands, _AXES[against], "mean gap", legend=legend)
+_LEVELS = ("upper level", "lower level")
 
 
 def _draw_levels(figure: Figure, cells: list[Cell]) -> None:
-    for ax, case in zip(figure.axes, ("upper level", "lower level"), strict=False):
-        _draw(ax, [cell for cell in cells if cell["case"] == case], legend=True)
+    for cell in cells:
+        if cell["case"] not in _LEVELS:
+            raise ValueError(f"series {cell['label']} has no panel; its case must be in {_LEVELS}")
+    for ax, case in zip(figure.axes, _LEVELS, strict=False):
+        draw_curves(ax, [cell for cell in cells if cell["case"] == case], legend=True)
         ax.set_title(f"parameters of the {case}")
         ax.label_outer()
 
@@ -42,7 +30,7 @@ def _draw_distances(ax: Axes, cells: list[Cell]) -> None:
 
     (exact,) = (cell for cell in cells if cell["settings"].get("lower") == "exact")
     bands = {
-        cell["label"]: _band(
+        cell["label"]: band(
             cell["runs"][0]["nit"], np.linalg.norm(points(cell) - points(exact), axis=2)
         )
         for cell in cells
@@ -58,12 +46,7 @@ def figure1(figure1: list[Cell]) -> Figure:
     Mean gaps with 95% bands. An accelerated iteration k takes about k samples and the others take
     one, so the right panel, against samples, is the one that compares equal work.
     """
-    with journal_figure(columns=2, height=2.9, sharey=True) as figure:
-        for ax, against in zip(figure.axes, _AXES, strict=True):
-            _draw(ax, figure1, legend=False, against=against)
-            ax.label_outer()
-        legend_below(figure, columns=5)
-    return figure
+    return two_axes_figure(figure1)
 
 
 def figure2(figure2: list[Cell]) -> Figure:

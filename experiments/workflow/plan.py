@@ -1,7 +1,6 @@
 """What the Snakefile needs to know: the jobs, and the files that each target consists of."""
 
 import json
-import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import psutil
 from experiments.outputs import BENCHMARK, FIGURES, ON_REQUEST, PAPER, TABLES
 from experiments.workflow import settings
 from zsolbench.benchmark.identity import code_digest
-from zsolbench.benchmark.records import DamagedRecordError, read_record
+from zsolbench.study.jobs import stored
 
 TABLE_SUFFIXES = ("csv", "tex", "md")
 FIGURE_SUFFIXES = ("pdf", "png")
@@ -109,10 +108,5 @@ class Plan:
 
     def discard_damaged_records(self) -> None:
         """Move them aside, so that Snakemake computes them again."""
-        for path in filter(Path.exists, map(Path, map(self._record, self.jobs))):
-            try:
-                if read_record(path)["job"] != path.stem:
-                    raise DamagedRecordError(f"{path} holds the results of another job")
-            except DamagedRecordError as error:
-                print(f"{error}; it will be computed again", file=sys.stderr)
-                path.replace(path.with_suffix(".damaged"))
+        for job in self.jobs:
+            stored(Path(self._record(job)))

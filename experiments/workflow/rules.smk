@@ -21,7 +21,7 @@ rule measure:
         runtime=lambda wildcards: plan.minutes(wildcards.job),
     shell:
         "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS={threads} "
-        "{PYTHON:q} -m experiments.workflow.run {output:q} {params.cells:q} {threads} >{log:q} 2>&1"
+        "{PYTHON:q} -m zsolbench.study.jobs {output:q} {params.cells:q} {threads} >{log:q} 2>&1"
 
 
 rule tabulate:

@@ -8,6 +8,7 @@ import pytest
 from experiments.workflow import settings
 from tests.models import ROOT
 from zsolbench.benchmark import identity
+from zsolbench.study import digests
 
 EVERY_SERIES = {"zsol-convex", "zsol-convex-from-0", "zsol-accelerated", "saa-nlp", "saa-gradient"}
 
@@ -26,7 +27,7 @@ def renamed(tmp_path, monkeypatch):
         for path in paths:
             path.write_text(edit(path.read_text()))
         monkeypatch.setattr(
-            settings, "code_digest", functools.partial(identity.code_digest, root=tmp_path)
+            digests, "code_digest", functools.partial(identity.code_digest, root=tmp_path)
         )
         return {name.split("/")[1].split(".")[0] for name in before - names(experiment)}
 
@@ -58,6 +59,20 @@ def new_statement(source):
 )
 def test_an_edit_renames_the_jobs_that_reach_it(renamed, experiment, pattern, expected):
     assert renamed(experiment, pattern, new_statement) == expected
+
+
+@pytest.mark.parametrize("experiment", ["table03", "suite", "coverage"])
+def test_another_method_in_the_registry_renames_nothing(renamed, monkeypatch, experiment):
+    def registered(source):
+        assert source.count("METHODS = {\n") == 1
+        monkeypatch.setitem(digests.METHODS, "mine", digests.METHODS["spsa"])
+        return source.replace("METHODS = {\n", 'METHODS = {\n"mine": Entry("a", "b", None, ""),\n')
+
+    assert renamed(experiment, "zsolbench/methods/registry.py", registered) == set()
+
+
+def test_the_rest_of_the_registry_counts(renamed):
+    assert renamed("table03", "zsolbench/methods/registry.py", new_statement) == EVERY_SERIES
 
 
 def test_comments_and_docstrings_rename_nothing(renamed):

@@ -1,7 +1,6 @@
 """The studies of rates and of readings, and that their verdicts can fail."""
 
 import dataclasses
-import itertools
 
 import numpy as np
 import pytest
@@ -11,6 +10,7 @@ from experiments.measures import rates, readings
 from experiments.outputs import complexity, firmness
 from experiments.workflow import settings
 from zsolbench.study.paper import slopes, verdicts
+from zsolbench.study.rates import work_and_accuracy
 from zsolbench.study.runs import final_points
 
 
@@ -28,7 +28,7 @@ def test_a_planted_bias_is_caught():
     def verdict(seen):
         options = {"lower": "exact", "iterations": 20_000, "score": False}
         results = (zb.solve(seen, "zsol-convex", rng=seed, **options) for seed in range(20))
-        return verdict_of([rates.work_and_accuracy(true, result) for result in results])
+        return verdict_of([work_and_accuracy(true, result) for result in results])
 
     assert (verdict(true), verdict(tilted)) == ("consistent", "above the bound")
 
@@ -88,16 +88,19 @@ def test_the_first_reading_gives_the_gaps_of_the_full_market(index, experiment, 
     cell = cell._replace(settings={**cell.settings, "readings": first})
     (full,) = (own for own in first_cells(experiment, 100) if own.label == label)
     expected = [run["gap"] for run in final_points(full, tmp_path)]
-    assert readings.readings(cell, tmp_path)[0]["gaps"] == pytest.approx(expected, rel=1e-5)
+    gaps = [run["accuracy"][0] for run in readings.readings(cell, tmp_path)]
+    assert gaps == pytest.approx(expected, rel=1e-5)
 
 
 def test_shares_of_readings():
     def cell(case, ratios):
         theirs = float(verdicts.published()[3, case, "zsol-convex", "gap"][0])
         varied = {"iterations": [1000, 501], "x0": [0, 1]}
+        gaps = theirs * np.reshape(ratios, (2, 2))  # by K and start
         runs = [
-            {"reading": dict(zip(varied, values, strict=True)), "gaps": [ratio * theirs] * 20}
-            for values, ratio in zip(itertools.product(*varied.values()), ratios, strict=True)
+            {"reading": {"x0": x0}, "nit": varied["iterations"], "accuracy": gaps[:, x0]}
+            for x0 in varied["x0"]
+            for _ in range(20)
         ]
         known = {"table": 3, "readings": varied, "runs": 20}
         return {"case": case, "label": "zsol-convex", "settings": known, "runs": runs}

@@ -84,7 +84,7 @@ def test_a_job_learns_its_cores(clone, cores):
 
 def test_a_cluster_job_gets_its_threads_whatever_the_login_node_has(clone):
     run = python("-m", "snakemake", "scaling", "-np", "--profile", "profiles/slurm", cwd=clone)
-    assert set(re.findall(r"NUMBA_NUM_THREADS=(\d+) .*\.run ", run.stdout + run.stderr)) == {"8"}
+    assert set(re.findall(r"NUMBA_NUM_THREADS=(\d+) .*\.jobs ", run.stdout + run.stderr)) == {"8"}
 
 
 def test_local_jobs_cannot_ask_for_more_memory_than_there_is(clone):

@@ -32,6 +32,10 @@ def _is_docstring(node: ast.AST) -> bool:
     return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
+def _is_list_of_names(node: ast.AST) -> bool:
+    return isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "METHODS"
+
+
 @functools.cache
 def _read(path: Path) -> tuple[str, frozenset[str]]:
     """A file's syntax without docstrings, and the dotted names that plain `import`s give it.
@@ -39,6 +43,8 @@ def _read(path: Path) -> tuple[str, frozenset[str]]:
     `import zsolbench as zb` with `zb.solve` gives "zsolbench.solve".
     """
     tree, aliases, attributes = ast.parse(path.read_bytes()), {}, set()
+    if path.parts[-2:] == ("methods", "registry.py"):  # a run depends on its own entry alone
+        tree.body = [statement for statement in tree.body if not _is_list_of_names(statement)]
     for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
             node.body = [statement for statement in node.body if not _is_docstring(statement)]
@@ -82,7 +88,7 @@ def source_files(modules: Iterable[str], root: Path = ROOT) -> list[Path]:
 def code_digest(modules: Iterable[str], root: Path = ROOT) -> str:
     """A digest of `source_files(modules)` and of `library_versions()`.
 
-    Comments, docstrings, formatting and the place of the clone play no part.
+    Comments, docstrings, formatting, the list of methods and the place of the clone play no part.
 
     >>> code_digest(["zsolbench.intervals"]) == code_digest(["zsolbench.solving.solve"])
     False

@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from zsolbench.cli import compare, solve, tolls
+from zsolbench.cli import compare, solve, study, tolls
 from zsolbench.methods.registry import METHODS
 from zsolbench.problems import catalog, suites
 from zsolbench.version import __version__
@@ -39,7 +39,12 @@ def _parser() -> argparse.ArgumentParser:
     commands.add_parser("list", help="Show the problems, methods and suites.").set_defaults(
         run=_list
     )
-    for name, module in (("solve", solve), ("compare", compare), ("tolls", tolls)):
+    for name, module in (
+        ("solve", solve),
+        ("compare", compare),
+        ("study", study),
+        ("tolls", tolls),
+    ):
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.add_argument("--seed", type=int, help="for a repeatable result")

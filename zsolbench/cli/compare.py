@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from zsolbench import compare
-from zsolbench.cli.loading import load_problem, name_in_file
+from zsolbench.cli.loading import load_problem
+from zsolbench.study.user_code import name_in_file
 
 _DEFAULT_METHODS = [
     "auto",

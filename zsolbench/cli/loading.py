@@ -2,13 +2,12 @@
 
 import argparse
 import dataclasses
-import importlib.util
 import json
-import sys
 from pathlib import Path
 from typing import Any
 
 from zsolbench import Problem, problems
+from zsolbench.study.user_code import name_in_file
 
 
 def assignment(text: str) -> tuple[str, Any]:
@@ -38,23 +37,6 @@ def image_path(text: str) -> Path:
     if Path(text).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise argparse.ArgumentTypeError(f"{text!r} must end in .png, .pdf or .svg")
     return output_path(text)
-
-
-def name_in_file(path: str, name: str) -> Any:
-    """Run a Python file, which may import its neighbours, and take one name from it."""
-    if not Path(path).is_file():
-        raise FileNotFoundError(f"there is no file {path!r}")
-    spec = importlib.util.spec_from_file_location(f"zsolbench_user_{Path(path).stem}", path)
-    assert spec and spec.loader
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    sys.path.insert(0, str(Path(path).resolve().parent))
-    try:
-        spec.loader.exec_module(module)
-    except Exception as error:
-        raise ValueError(f"{path} raised {type(error).__name__}: {error}") from error
-    if not hasattr(module, name):
-        raise ValueError(f"{path} does not define {name!r}")
-    return getattr(module, name)
 
 
 def _with_scenarios(problem: Problem, scenarios: Any) -> Problem:

@@ -18,6 +18,15 @@ COLUMNS = [
     "table", "case", "method", "quantity", "value", "ci_low", "ci_high", "runs", "status",
     "published", "verdict",
 ]  # fmt: skip
+AXES = {
+    "nit": "iteration",
+    "nfev": "follower solves",
+    "upper_projections": "upper-level projections",
+    "upper_samples": "upper-level samples",
+    "lower_projections": "lower-level projections",
+    "lower_samples": "lower-level samples",
+}
+_GRID_POINTS = 40  # as many as a thinned curve has
 MISSING = Interval(np.nan, np.nan, np.nan)
 _REASONS = {"size": "not run: too large", "time": "out of time", "memory": "out of memory"}
 
@@ -35,6 +44,31 @@ def new_row(
         "status": "ok",
         **more,
     }
+
+
+def is_finished(cell: Cell) -> bool:
+    return all(run["status"] == "ok" for run in cell["runs"])
+
+
+def aligned(runs: list[dict[str, Any]], against: str, *curves: Any) -> tuple[Array, list[Array]]:
+    """Common positive levels of a count, and each of curves[run][point] as values[run, level].
+
+    Runs that spend their work at different times are read off at the levels that all have
+    reached with a first point. A run's last point stays in force after it ends.
+    """
+    spent = [np.array(run["nit"] if against == "nit" else run["work"][against]) for run in runs]
+    if not all(own.any() for own in spent):
+        levels, rows = np.empty(0), [np.empty(0, int)] * len(runs)
+    elif all(np.array_equal(own, spent[0]) for own in spent):
+        levels, rows = spent[0][spent[0] > 0], [np.flatnonzero(spent[0])] * len(runs)
+    else:
+        first, last = max(own[own > 0][0] for own in spent), max(own[-1] for own in spent)
+        levels = np.unique(np.geomspace(first, last, _GRID_POINTS).round())
+        rows = [np.searchsorted(own, levels, side="right") - 1 for own in spent]
+    return levels, [
+        np.array([np.array(own, float)[at] for own, at in zip(values, rows, strict=True)])
+        for values in curves
+    ]
 
 
 def summarised(
@@ -94,9 +128,11 @@ def as_estimate(row: Row, digits: int = 4) -> Estimate:
         float(row["ci_low"]),
         float(row["ci_high"]),
         runs=int(row["runs"]),
-        published=as_text(row["published"]),
+        published=as_text(row.get("published")),
         published_range=" to ".join(ends) if all(ends) else "",
-        verdict="failed" if row["status"] == "failed" and not limit else as_text(row["verdict"]),
+        verdict="failed"
+        if row["status"] == "failed" and not limit
+        else as_text(row.get("verdict")),
         reason=_REASONS.get(limit, str(row["status"])),
         digits=digits,
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from zsolbench.compiling.jit import Array, Indices
 from zsolbench.intervals import Interval, slope_interval
-from zsolbench.study.rows import Cell
+from zsolbench.study.rows import Cell, aligned
 
 DECADES = 3  # of upper-level samples, where the run has that many
 # A curve may fall at this share of the proven rate. That leaves room for the bounds' logarithms,
@@ -24,8 +24,16 @@ class Fit(NamedTuple):
 
 
 def proven_exponents(cell: Cell) -> dict[str, float]:
-    """For each count of work, the p of the paper's bound accuracy^-p."""
-    settings, method = cell["runs"][0]["settings"], cell["settings"]["method"]
+    """For each count of work, the p of the bound accuracy^-p: as stated, or else the paper's."""
+    if cell.get("proven"):
+        return cell["proven"]
+    method = cell["settings"]["method"]
+    if method not in ("zsol-convex", "zsol-nonconvex", "zsol-accelerated"):
+        raise ValueError(
+            f"series {cell['label']}: the paper proves no exponent for {method}; "
+            "state yours, as in `proven: {upper_samples: 2}`"
+        )
+    settings = cell["runs"][0]["settings"]
     upper = {
         "zsol-convex": (2, 2),
         "zsol-nonconvex": (1, 2),
@@ -48,9 +56,14 @@ def _rate(work: Array, accuracy: Array, columns: Indices) -> Interval:
 
 
 def fitted(runs: list[dict], count: str) -> Fit:
-    accuracy = np.array([run["accuracy"] for run in runs])
-    work = np.array([run["work"][count] for run in runs])
-    samples, nit = np.array(runs[0]["work"]["upper_samples"]), np.array(runs[0]["nit"])
+    curves = [[run["accuracy"] for run in runs]]
+    curves += [[run["work"][name] for run in runs] for name in (count, "upper_samples")]
+    nit, (accuracy, work, drawn) = aligned(runs, "nit", *curves)
+    if nit.size < 3:
+        raise ValueError("a rate needs at least three points from the tenth iteration on")
+    if not (work > 0).all():
+        raise ValueError(f"it spends no {count}, so they have no exponent")
+    samples = drawn.mean(axis=0)
     first = max(int(np.searchsorted(samples, samples[-1] / 10**DECADES, side="right")) - 1, 0)
     return Fit(
         _rate(work, accuracy, np.arange(first, nit.size)),

@@ -1,0 +1,153 @@
+"""`zsolbench study`, on a user's own problem and methods, whose answers are known."""
+
+import os
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.killing import stamps
+from tests.models import ROOT, python
+from tests.typeset import dropped
+from zsolbench import cli
+from zsolbench.study.rows import aligned
+
+CODE = """
+import numpy as np
+import zsolbench as zb
+
+SHARE = 0.5
+
+def bowl(best=1.0, known=True):
+    return zb.Problem(
+        zb.Interpreted(lambda x, y, w: float((y[0] - best) ** 2 + 3)),
+        leader_set=zb.Box(-8.0, 8.0),
+        follower=zb.Interpreted(lambda x, w: x.copy()),
+        optimum=zb.Optimum(3.0, [best]) if known else None,
+    )
+
+def halving(task):
+    x = task.x0
+    for _ in range(3):
+        task.objective(x, task.sample(1))
+        x = x + SHARE * (1 - x)
+        task.recommend(x)
+
+def dice(task):
+    task.objective(task.x0, task.sample(1))
+    return np.random.uniform(0, 1, 1)
+
+def broken(task):
+    raise RuntimeError("no luck")
+"""
+STUDY = """
+title: Mine
+common:
+  chosen: {problem: "code.py:bowl", best: [1, 2], runs: 3}
+series:
+  halving:
+    chosen: {method: "code.py:halving"}
+"""
+DICE = "  dice:\n    method: code.py:dice\n"
+
+
+@pytest.fixture
+def study(tmp_path):
+    """Runs a settings file that lies in another folder than the current one."""
+    (tmp_path / "code.py").write_text(CODE)
+
+    def run(text, *more, output="out"):
+        (tmp_path / "mine.yaml").write_text(text)
+        words = ["study", tmp_path / "mine.yaml", "--output", tmp_path / output, "--workers", 1]
+        return cli.main(list(map(str, [*words, *more])))
+
+    return run
+
+
+def test_the_table_holds_the_true_gaps_in_three_forms(study, tmp_path):
+    assert study(STUDY + DICE) == 0
+    table = pd.read_csv(tmp_path / "out/mine.csv")
+    values = table.set_index(["method", "quantity", "case"]).value.sort_index()
+    assert list(values["halving", "gap"]) == [(1 / 8) ** 2, (9 / 8) ** 2]
+    assert list(values["halving", "nfev"]) == [3, 3]
+    random = table.query("method == 'dice' and quantity == 'gap'")
+    assert ((random.ci_low < random.value) & (random.value < random.ci_high)).all()
+    for suffix in ("md", "tex"):
+        assert dropped(table, (tmp_path / f"out/mine.{suffix}").read_text()) == []
+    assert {path.name for path in tmp_path.glob("out/*.pdf")} == {"mine-1.pdf", "mine-2.pdf"}
+
+
+def test_only_what_changed_runs_again(study, tmp_path):
+    def new_records(text):
+        before = stamps(tmp_path / "out/runs")
+        assert study(text) == 0
+        return len(stamps(tmp_path / "out/runs").items() - before.items())
+
+    one_case = STUDY.replace("[1, 2]", "1")
+    assert new_records(one_case) == 1
+    assert new_records(one_case.replace("  halving:", "  renamed:") + DICE) == 1
+    (tmp_path / "code.py").write_text(CODE.replace("SHARE = 0.5", "SHARE = 0.25  # slower"))
+    assert new_records(one_case + DICE) == 1
+    assert pd.read_csv(tmp_path / "out/mine.csv").value[0] == pytest.approx(0.75**6)
+    (tmp_path / "code.py").write_text(CODE.replace("** 2 + 3", "** 4 + 3"))
+    assert new_records(one_case + DICE) == 2
+    max(stamps(tmp_path / "out/runs"), key=lambda path: path.stat().st_mtime_ns).write_text("{")
+    assert new_records(one_case + DICE) == 1
+
+
+def test_a_failure_is_in_the_table_and_in_the_exit_status(study, tmp_path, capsys):
+    text = STUDY.replace("best: [1, 2]", "known: false") + DICE.replace("dice", "broken")
+    assert study(text) == 1
+    table = pd.read_csv(tmp_path / "out/mine.csv").query("quantity == 'objective'")
+    assert list(table.status) == ["ok", "failed"] and table.value.iloc[0] == 3 + 1 / 64
+    assert "RuntimeError: no luck" in capsys.readouterr().out
+    assert len(stamps(tmp_path / "out/runs")) == 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("runs: 3", "runs: 3, stepp: 1", "stepp"),
+        ("runs: 3", "runs: 3, x0: middle", "x0='middle'"),
+        ("[1, 2]", "[]", "the list best is empty"),
+        ("code.py:halving", "cod.py:halving", "there is no file"),
+        ("code.py:halving", "code.py:half", "does not define 'half'"),
+        ("code.py:bowl", "code.py:SHARE", "must be a function"),
+        ('method: "code.py:halving"', "runs: 2", "series halving: it needs a method"),
+        ("series:\n", "series:\n  halving: {}\n", "'halving' is given twice"),
+        ("series:\n", "series:\n  a: {label: halving, method: spsa}\n", "a and halving both"),
+        ("title: Mine", "extends: table12", "unknown table or figure to extend"),
+    ],
+)
+def test_a_mistake_is_named_before_anything_runs(study, tmp_path, capsys, old, new, message):
+    assert study(STUDY.replace(old, new)) == 2
+    assert message in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+def test_workers_and_a_snakefile_give_the_same_numbers(study, tmp_path):
+    text = STUDY.replace("[1, 2]", "2e0") + DICE
+    assert study(text, "--build") == 2
+    assert study(text, "--workers", 2, output="pool") == 0
+    shutil.copy(ROOT / "examples/Snakefile", tmp_path)
+    config = ["--config", "study=mine.yaml", "output=rules"]
+    run = python("-m", "snakemake", "--cores", 1, *config, cwd=tmp_path, env=os.environ)
+    assert run.returncode == 0, run.stderr
+    assert (run.stdout + run.stderr).count("rule cell:") == 2
+    pool, rules = (
+        pd.read_csv(tmp_path / name / "mine.csv").query("quantity != 'seconds'")
+        for name in ("pool", "rules")
+    )
+    pd.testing.assert_frame_equal(pool, rules)
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(st.lists(st.lists(st.integers(1, 500), min_size=1, unique=True), min_size=1, max_size=4))
+def test_a_curve_is_read_off_at_its_last_point_so_far(spent):
+    runs = [{"nit": [0, *sorted(own)]} for own in spent]
+    levels, (values,) = aligned(runs, "nit", [run["nit"] for run in runs])
+    expected = [[max(k for k in own if k <= level) for level in levels] for own in spent]
+    np.testing.assert_array_equal(values, expected)
+    assert levels[-1] == max(map(max, spent))

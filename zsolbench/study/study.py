@@ -1,0 +1,164 @@
+"""A user's study: one settings file, a stored record for each cell, a table and figures."""
+
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from tqdm import tqdm
+
+from zsolbench.benchmark.report.figures import save_figure
+from zsolbench.benchmark.report.tables import Table
+from zsolbench.benchmark.supervisor import Fault, run_jobs
+from zsolbench.study import curves, jobs, rows, settings
+from zsolbench.study.cells import Cell, Run
+from zsolbench.study.digests import digest
+from zsolbench.study.measures import MEASURES
+from zsolbench.study.paper.extensions import Extension
+from zsolbench.study.settings import Point
+from zsolbench.study.tables import results_table
+from zsolbench.study.user_code import is_own
+
+_RUNS = 20  # unless the settings say; the paper's number
+
+
+def _pairs(cell: Cell, keys: set[str]) -> list[str]:
+    return [f"{key}={value}" for key, value in cell.settings.items() if key in keys]
+
+
+def _named(cells: list[Cell]) -> Iterator[Cell]:
+    """A case defaults to the problem. What else tells a series' cells apart joins their names."""
+    groups: dict[tuple[str, str, str], list[Cell]] = {}
+    for cell in cells:
+        problem = " ".join([cell.settings["problem"], *_pairs(cell, set(cell.parameters))])
+        cell = cell._replace(case=cell.case or problem)
+        groups.setdefault((cell.series, cell.case, cell.label), []).append(cell)
+    for group in groups.values():
+        varied = {
+            key
+            for cell in group
+            for key, value in cell.settings.items()
+            if any(other.settings.get(key) != value for other in group)
+        }
+        for cell in group:
+            of_problem = varied & {"problem", *cell.parameters}
+            yield cell._replace(
+                case=" ".join([cell.case, *_pairs(cell, of_problem)]),
+                label=" ".join([cell.label, *_pairs(cell, varied - of_problem)]),
+            )
+
+
+class Study:
+    """Loading it checks the settings and the user's code, and names every cell's record.
+
+    Args:
+        path: the settings file.
+        output: the folder for the stored runs, the table and the figures.
+        overrides: the seed, and whether the `quick` parts apply.
+    """
+
+    def __init__(self, path: Path, output: Path, overrides: settings.Overrides) -> None:
+        self.name, self.output, self._folder = path.stem, output, path.parent
+        with settings.mistakes_in(str(path)):
+            self._file = file = settings.read(path)
+            self._extension = Extension(file.extends) if file.extends else None
+            own = [
+                cell
+                for point in settings.points(file, overrides)
+                for cell in self._cells_at(point, overrides.seed)
+            ]
+            self.cells = [*(self._extension.our_cells() if self._extension else []), *_named(own)]
+            self._refuse_equal_names()
+            self._keys = [self._key(cell) for cell in self.cells]
+        self.jobs = dict(zip(self._keys, self.cells, strict=True))  # equal cells are one job
+
+    def _cells_at(self, point: Point, seed: int) -> Iterator[Cell]:
+        with settings.mistakes_in(f"series {point.name}"):
+            for key in ("method", "problem")[: 1 if self._extension else 2]:
+                if key not in point.settings:
+                    raise ValueError(f"it needs a {key}")
+            placed = [*self._extension.placed(point, self._folder)] if self._extension else [point]
+        for one in placed:
+            one = one._replace(settings={"runs": _RUNS, **one.settings})
+            cell = settings.cell_at(one, MEASURES, seed, self._folder)
+            is_mine = any(is_own(cell.settings[key]) for key in ("method", "problem"))
+            if is_mine and (both := cell.parameters.keys() & cell.option_names & {*point.settings}):
+                raise ValueError(
+                    f"series {point.name}: both its problem and its method take {min(both)!r}; "
+                    "rename one of the two"
+                )
+            yield cell
+
+    def _refuse_equal_names(self) -> None:
+        taken = self._extension.our_labels() if self._extension else set()
+        owners: dict[tuple[str, str], str] = {}
+        for cell in self.cells:
+            if cell.label in taken:
+                raise ValueError(
+                    f"series {cell.series}: {self._file.extends} already has a column "
+                    f"{cell.label!r}; give the series another name or label"
+                )
+            if (cell.case, cell.label) in owners:
+                raise ValueError(
+                    f"series {owners[cell.case, cell.label]} and {cell.series} both have the label "
+                    f"{cell.label!r} on {cell.case}"
+                )
+            owners[cell.case, cell.label] = cell.series
+
+    def _key(self, cell: Cell) -> str:
+        with settings.mistakes_in(f"series {cell.series}"):
+            return digest([cell], MEASURES)
+
+    def record(self, key: str) -> Path:
+        return self.output / "runs" / f"{key}.json"
+
+    def missing(self) -> list[str]:
+        """The keys of the cells that have no whole record."""
+        return [key for key in self.jobs if jobs.stored(self.record(key)) is None]
+
+    def run(self, keys: list[str], workers: int, progress: bool | None = None) -> dict[str, str]:
+        """Compute and store these cells. One that raises is not stored; its error is returned."""
+        work = [functools.partial(jobs.compute, self.record(key), [self.jobs[key]]) for key in keys]
+        errors, total = {}, len(self.jobs)
+        hidden = None if progress is None else not progress
+        with (
+            contextlib.closing(run_jobs(work, max(min(workers, len(work)), 1))) as finished,
+            tqdm(total=total, initial=total - len(work), unit="cell", disable=hidden) as bar,
+        ):
+            for index, outcome in finished:
+                if isinstance(outcome, Fault):
+                    errors[keys[index]] = outcome.message
+                bar.update()
+        return errors
+
+    def results(self, errors: Mapping[str, str]) -> list[rows.Cell]:
+        """Each cell under its present names, with its stored runs or the error that it raised."""
+
+        def runs(key: str, cell: Cell) -> list[Run]:
+            if key in errors:
+                return [{"status": "failed", "message": errors[key]}]
+            if (record := jobs.stored(self.record(key))) is None:
+                raise ValueError(f"{cell.label} on {cell.case} has not been run; its key is {key}")
+            return record["cells"][0]["runs"]
+
+        pairs = zip(self._keys, self.cells, strict=True)
+        return [{**cell._asdict(), "runs": runs(key, cell)} for key, cell in pairs]
+
+    def build(self, cells: list[rows.Cell]) -> Table:
+        """Write the table in three forms, and the figures."""
+        file, extension = self._file, self._extension
+        if extension and extension.number:
+            table = extension.table(cells)
+        else:
+            title = extension.title if extension else self.name
+            table = results_table(self.name, title, cells, file.against)
+        table = dataclasses.replace(table, title=file.title or table.title)
+        table.save(self.output, self.name)
+        if extension and not extension.number:
+            save_figure(curves.two_axes_figure(cells), self.output, self.name)
+            return table
+        for index, case in enumerate(dict.fromkeys(cell["case"] for cell in cells), start=1):
+            figure = curves.case_figure([c for c in cells if c["case"] == case], file.against)
+            save_figure(figure, self.output, f"{self.name}-{index}")
+        return table
