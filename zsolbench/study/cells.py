@@ -63,9 +63,7 @@ class Cell(NamedTuple):
         """The options that the method names."""
         if "method" not in self.settings:
             return set()
-        if callable(method := self.method):
-            return set(keywords(method, skipped=1))
-        return set(find_method(method).options.model_fields)
+        return set(find_method(self.method).options.model_fields)
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -31,7 +31,7 @@ from numpy.random import SeedSequence
 import zsolbench as zb
 from zsolbench.benchmark.compile_time import CompileTime
 from zsolbench.benchmark.scoring import scores
-from zsolbench.benchmark.trials import WORK_COUNTS, _seeded_globals, warm_up
+from zsolbench.benchmark.trials import WORK_COUNTS, seeded_globals, warm_up
 from zsolbench.benchmark.worker import preparation
 from zsolbench.compiling.jit import Array, Indices
 from zsolbench.methods.search import Status
@@ -89,7 +89,7 @@ def solved_run(
     compiler = CompileTime()
     with contextlib.ExitStack() as stack:
         if callable(method):  # it may draw from global generators, and no warm-up compiles it
-            stack.enter_context(_seeded_globals(seed))
+            stack.enter_context(seeded_globals(seed))
             stack.enter_context(compiler.listening())
         began = time.perf_counter()
         result = zb.solve(problem, method, rng=seed, score=False, progress=False, **options)

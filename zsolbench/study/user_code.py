@@ -58,7 +58,7 @@ def own_function(reference: str, folder: str) -> Callable[..., Any]:
 
 
 @functools.cache
-def keywords(function: Callable[..., Any], skipped: int = 0) -> dict[str, Any]:
-    """The parameters that can be given by name, after the first `skipped`, with their defaults."""
-    parameters = list(inspect.signature(function).parameters.values())[skipped:]
+def keywords(function: Callable[..., Any]) -> dict[str, Any]:
+    """The parameters that can be given by name, with their defaults."""
+    parameters = inspect.signature(function).parameters.values()
     return {one.name: one.default for one in parameters if one.kind in _BY_NAME}
