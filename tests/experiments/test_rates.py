@@ -71,6 +71,19 @@ def test_the_power_of_the_dimension_is_recovered(power, expected):
     assert (row.value, row.verdict) == (pytest.approx(power), expected)
 
 
+def test_a_series_of_the_complexity_tables_is_placed_or_named():
+    k = np.geomspace(10, 1e4, 20)
+    runs = [{"status": "ok", "nit": k, "work": {"upper_samples": k}, "accuracy": 1 / k}] * 2
+    cell = {"case": "kink", "label": "mine", "settings": {"method": "gfm", "stages": 2}}
+    cell["runs"] = runs
+    table = complexity.table02([cell | {"proven": {"upper_samples": 0.5}}])
+    assert list(table.data.verdict) == ["above the bound"]
+    with pytest.raises(ValueError, match="series mine: the paper proves no exponent for gfm"):
+        complexity.table02([cell])
+    with pytest.raises(ValueError, match="series mine is in neither table"):
+        complexity.table02([cell | {"settings": {}}])
+
+
 def first_cells(experiment, size):
     jobs = settings.jobs(experiment, settings.Overrides(runs=2, sizes=size))
     return [job.cells[0] for job in jobs]

@@ -14,9 +14,9 @@ LINES = {1: 2, 2: 2, 3: 20, 4: 20, 5: 3, 6: 16, 7: 16, 8: 9, 9: 8, 10: 9, 11: 8}
 
 @pytest.fixture
 def study(tmp_path):
-    (tmp_path / "code.py").write_text("def mine(task):\n    return task.x0\n")
+    (tmp_path / "own.py").write_text("def mine(task):\n    return task.x0\n")
 
-    def load(extends, series="method: code.py:mine", name="mine"):
+    def load(extends, series="method: own.py:mine", name="mine"):
         (tmp_path / "s.yaml").write_text(f"extends: {extends}\nseries:\n  {name}: {{{series}}}")
         return Study(tmp_path / "s.yaml", tmp_path / "out", Overrides())
 
@@ -35,7 +35,7 @@ def planted(cell):
 @pytest.mark.parametrize("number", LINES)
 def test_a_series_joins_every_line_and_ours_stay(study, number):
     name = f"table{number:02}"
-    loaded = study(name, "method: code.py:mine, proven: {upper_samples: 2}")
+    loaded = study(name, "method: own.py:mine, proven: {upper_samples: 2}")
     assert len(loaded.cells) == LINES[number]
     assert {(cell.label, cell.settings["runs"]) for cell in loaded.cells} == {("mine", 20)}
     table = loaded._extension.table(list(map(planted, loaded.cells)))

@@ -40,24 +40,28 @@ def dice(task):
     task.objective(task.x0, task.sample(1))
     return np.random.uniform(0, 1, 1)
 
+def endless(task):
+    while True:
+        pass
+
 def broken(task):
     raise RuntimeError("no luck")
 """
 STUDY = """
 title: Mine
 common:
-  chosen: {problem: "code.py:bowl", best: [1, 2], runs: 3}
+  chosen: {problem: "own.py:bowl", best: [1, 2], runs: 3}
 series:
   halving:
-    chosen: {method: "code.py:halving"}
+    chosen: {method: "own.py:halving"}
 """
-DICE = "  dice:\n    method: code.py:dice\n"
+DICE = "  dice:\n    method: own.py:dice\n"
 
 
 @pytest.fixture
 def study(tmp_path):
     """Runs a settings file that lies in another folder than the current one."""
-    (tmp_path / "code.py").write_text(CODE)
+    (tmp_path / "own.py").write_text(CODE)
 
     def run(text, *more, output="out"):
         (tmp_path / "mine.yaml").write_text(text)
@@ -89,10 +93,10 @@ def test_only_what_changed_runs_again(study, tmp_path):
     one_case = STUDY.replace("[1, 2]", "1")
     assert new_records(one_case) == 1
     assert new_records(one_case.replace("  halving:", "  renamed:") + DICE) == 1
-    (tmp_path / "code.py").write_text(CODE.replace("SHARE = 0.5", "SHARE = 0.25  # slower"))
+    (tmp_path / "own.py").write_text(CODE.replace("SHARE = 0.5", "SHARE = 0.25  # slower"))
     assert new_records(one_case + DICE) == 1
     assert pd.read_csv(tmp_path / "out/mine.csv").value[0] == pytest.approx(0.75**6)
-    (tmp_path / "code.py").write_text(CODE.replace("** 2 + 3", "** 4 + 3"))
+    (tmp_path / "own.py").write_text(CODE.replace("** 2 + 3", "** 4 + 3"))
     assert new_records(one_case + DICE) == 2
     max(stamps(tmp_path / "out/runs"), key=lambda path: path.stat().st_mtime_ns).write_text("{")
     assert new_records(one_case + DICE) == 1
@@ -107,16 +111,22 @@ def test_a_failure_is_in_the_table_and_in_the_exit_status(study, tmp_path, capsy
     assert len(stamps(tmp_path / "out/runs")) == 1
 
 
+def test_a_run_past_its_limit_is_reported(study, tmp_path):
+    text = STUDY.replace("[1, 2]", "1, time_limit: 0.2").replace("py:halving", "py:endless")
+    assert study(text) == 1
+    assert set(pd.read_csv(tmp_path / "out/mine.csv").status) == {"timeout"}
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("runs: 3", "runs: 3, stepp: 1", "stepp"),
         ("runs: 3", "runs: 3, x0: middle", "x0='middle'"),
         ("[1, 2]", "[]", "the list best is empty"),
-        ("code.py:halving", "cod.py:halving", "there is no file"),
-        ("code.py:halving", "code.py:half", "does not define 'half'"),
-        ("code.py:bowl", "code.py:SHARE", "must be a function"),
-        ('method: "code.py:halving"', "runs: 2", "series halving: it needs a method"),
+        ("own.py:halving", "ow.py:halving", "there is no file"),
+        ("own.py:halving", "own.py:half", "does not define 'half'"),
+        ("own.py:bowl", "own.py:SHARE", "must be a function"),
+        ('method: "own.py:halving"', "runs: 2", "series halving: it needs a method"),
         ("series:\n", "series:\n  halving: {}\n", "'halving' is given twice"),
         ("series:\n", "series:\n  a: {label: halving, method: spsa}\n", "a and halving both"),
         ("title: Mine", "extends: table12", "unknown table or figure to extend"),

@@ -75,6 +75,11 @@ def source_files(modules: Iterable[str], root: Path = ROOT) -> list[Path]:
     A use of `zb.solve` reaches the module of `solve`, and not all that the package exports.
     Methods and built-in problems are loaded by name, so the caller must list their modules.
     """
+    return list(_source_files(frozenset(modules), root))
+
+
+@functools.cache
+def _source_files(modules: frozenset[str], root: Path) -> list[Path]:
     homes, known = _public_homes(root), set(modules)
     while True:
         files = reachable(known, root)
