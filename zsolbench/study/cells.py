@@ -16,14 +16,14 @@ from zsolbench.study.user_code import is_own, keywords, own_function
 
 Run = dict[str, Any]  # runs.py states the keys
 
+_BUDGETS = ("budget", "sample_budget", "lower_budget")
 # `name` only feeds the formats of `case` and `label`.
 RUN_KEYS = (
     "problem",
     "method",
     "runs",
     "x0",
-    "budget",
-    "sample_budget",
+    *_BUDGETS,
     "time_limit",
     "memory_limit",
     "size_limit",
@@ -75,7 +75,7 @@ class Cell(NamedTuple):
     @property
     def options(self) -> dict[str, Any]:
         """What goes to `solve` besides the problem, the method and the start."""
-        others = {*RUN_KEYS, *self.parameters} - {"budget", "sample_budget"}
+        others = {*RUN_KEYS, *self.parameters} - {*_BUDGETS}
         return {key: value for key, value in self.settings.items() if key not in others}
 
     def problem(self) -> zb.Problem:

@@ -97,6 +97,7 @@ class _Limits(Options):
     size_limit: PositiveFloat | None = None
     budget: PositiveInt | None = None
     sample_budget: PositiveInt | None = None
+    lower_budget: PositiveInt | None = None
     x0: float | Literal["center", "random"] | None = None
 
 
