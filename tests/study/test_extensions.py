@@ -44,7 +44,8 @@ def test_a_series_joins_every_line_and_ours_stay(study, number):
     assert dropped(table.data, table.markdown()) == dropped(table.data, table.latex()) == []
     mine = table.data.query("method == 'mine'")
     if number <= 2:
-        assert list(mine.value) == pytest.approx([2, 2], 1e-3) and set(mine.verdict) == {"consistent"}
+        assert list(mine.value) == pytest.approx([2, 2], 1e-3)
+        assert set(mine.verdict) == {"consistent"}
     else:
         assert len(table.cells) == LINES[number]
 
