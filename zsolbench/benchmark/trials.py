@@ -49,10 +49,10 @@ def run_seed(seed: int, name: str, run: int) -> SeedSequence:
 def warm_up(
     problem: Problem, method: MethodLike, options: Mapping[str, Any], seconds: float = 1.0
 ) -> None:
-    """Compile the problem and start a built-in method, so that no run is timed loading either."""
+    """Compile the problem and start a compiled method, so that no run is timed loading either."""
     model = compile_problem(problem, problem.start)
     model.scenarios.batch(np.random.default_rng(0), 2)  # Sobol points may import scipy.stats
-    if not isinstance(method, str):
+    if not isinstance(method, str) and not hasattr(method, "method"):  # a ZSOL variant has one
         return
     small: dict[str, Any] = {"score": False, "progress": False, "time_limit": seconds}
     if method == "saa-nlp":

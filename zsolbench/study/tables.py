@@ -7,7 +7,7 @@ import pandas as pd
 
 from zsolbench.benchmark.report.estimates import Estimate
 from zsolbench.benchmark.report.tables import Table
-from zsolbench.benchmark.report.typeset import Text
+from zsolbench.benchmark.report.typeset import Text, marked
 from zsolbench.study.rows import AXES, Cell, as_estimate, as_frame, is_finished, summarised
 
 _NOTE = (
@@ -55,7 +55,7 @@ def results_table(name: str, title: str, cells: list[Cell], against: str) -> Tab
     entries = (
         Entry(
             (row["case"],),
-            row["method"],
+            marked(row["method"]),
             AXES.get(row["quantity"]) or row["quantity"],
             as_estimate(row),
         )

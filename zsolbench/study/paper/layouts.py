@@ -11,7 +11,7 @@ import pandas as pd
 
 from zsolbench.benchmark.report.estimates import Estimate
 from zsolbench.benchmark.report.tables import Table
-from zsolbench.benchmark.report.typeset import Text, Typeset
+from zsolbench.benchmark.report.typeset import Text, Typeset, marked
 from zsolbench.study.paper.verdicts import judged, published
 from zsolbench.study.rows import Cell, Row, as_estimate, as_text, summarised
 from zsolbench.study.tables import Entry, side_by_side
@@ -115,7 +115,7 @@ def _series(method: str, stages: str) -> Text:
     if method in _ZSOL:
         indices = rf"^{{\mathrm{{{stages}}}}}" * bool(stages) + rf"_{{\mathrm{{{_ZSOL[method]}}}}}"
         return Typeset(rf"$\mathtt{{ZSOL}}{indices}$ ({method})")
-    return f"{_BASELINES[method]} ({method})" if method in _BASELINES else method
+    return f"{_BASELINES[method]} ({method})" if method in _BASELINES else marked(method)
 
 
 def _heading(quantity: str, across: Sequence[tuple[str, str]]) -> Text:
