@@ -15,8 +15,8 @@ from numpy.random import SeedSequence
 from numpy.typing import NDArray
 
 import zsolbench as zb
-from experiments.measures.cells import Cell, Run
 from zsolbench.compiling.jit import Array
+from zsolbench.study.cells import Cell, Run
 
 SHAPES: dict[str, tuple[Callable[[Array], Any], ...]] = {
     "smooth": (lambda y: y @ y, lambda y: np.sum(np.sqrt(1 + y**2) - 1) + 0.1 * (y @ y)),
