@@ -1,5 +1,6 @@
 # The paper's market is quadratic in x and linear in w, which flatters some ingredients. So the
 # ablation also takes a market with kinks, a kinked problem in 3 variables, and local minima.
+# Each further series has a problem of the kind that one mechanism is for, with and without it.
 title: What each ingredient of auto gives
 common:
   label: "{name}"
@@ -9,10 +10,10 @@ common:
     runs: 20
     each:
       - {name: all ingredients}
-      - {name: no antithetic pairs, antithetic: false}
+      - {name: no centring, antithetic: false}
       - {name: no Sobol points, quasi_random: false}
       - {name: plain random samples, antithetic: false, quasi_random: false}
-      - {name: no common scenarios, common_scenarios: false}
+      - {name: no common random numbers, common_scenarios: false}
       - {name: no growing batches, growing_batches: false}
       - {name: no central differences, central_differences: false}
       - {name: no shrinking radius, shrinking_radius: false}
@@ -29,3 +30,40 @@ series:
   minima:
     case: problem3
     chosen: {problem: problem3}
+  newton:
+    case: newsvendor dim=2
+    chosen:
+      problem: newsvendor
+      dim: 2
+      each: [{name: all ingredients}, {name: no Newton steps, without: newton}]
+  noise:
+    measure: planted
+    case: planted problems with solver noise
+    chosen:
+      shape: smooth
+      error: solver noise
+      adjoint: false
+      each: [{name: all ingredients}, {name: no noise estimate, without: noise}]
+  bundle:
+    case: pack-comp2p-8
+    chosen:
+      problem: pack-comp2p-8
+      gradients: false
+      budget: 5000
+      runs: 10
+      each: [{name: all ingredients}, {name: no bundle method, without: bundle}]
+    quick: {budget: 200}
+  cuts:
+    case: hidden constraint
+    chosen:
+      problem: measures/stalling.py:hidden_constraint
+      budget: 5000
+      each: [{name: all ingredients}, {name: no cutting planes, without: cuts}]
+  annealing:
+    case: tolls on a 4 by 4 grid
+    chosen:
+      problem: measures/stalling.py:road_grid
+      budget: 4000
+      runs: 10
+      each: [{name: all ingredients}, {name: no annealing, without: annealing}]
+    quick: {budget: 50}

@@ -132,7 +132,7 @@ def _shares(cell: Cell) -> dict[str, Array]:
     for _, _, standings in _without_constraints(cell):
         costs = [standings.costs_to_solve(tolerance) for tolerance in TOLERANCES]
         for row, method in enumerate(standings.methods):
-            counts = np.array([solved_count(each[row]) for each in costs])
+            counts = np.array([solved_count(each[row], standings.problems) for each in costs])
             shares[method] = 100 * counts / len(standings.problems)
     return shares
 
@@ -155,7 +155,7 @@ def _draw_league(ax: Axes, shares: dict[str, Array], order: list[str]) -> None:
 def figure(leaderboard: list[Cell]) -> Figure:
     """The race on the wide suite.
 
-    The share of instances solved, with 95% bootstrap intervals over instances. Methods that see
+    The share of instances solved, with 95% bootstrap intervals over families. Methods that see
     values and methods that see gradients race apart. The order is that of the last panel.
     """
     panels = [_shares(cell) for cell in leaderboard]

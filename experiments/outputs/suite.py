@@ -1,6 +1,6 @@
 """The field of methods on a suite: who solved how much, where auto lost, and the profiles."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from experiments.measures.field import AGAINST_TIME, LEAGUES, PAPERS_CONSTANTS, TOLERANCES
 from zsolbench.benchmark.profiles import profile
+from zsolbench.benchmark.ranking import family
 from zsolbench.benchmark.report import plots
 from zsolbench.benchmark.report.folder import profile_figure
 from zsolbench.benchmark.report.tables import Table
@@ -50,9 +51,9 @@ def leagues(cell: Cell) -> Iterator[League]:
             yield League(cell["case"], name, Standings(runs, cell["settings"]["budget"]))
 
 
-def solved_count(costs: Array) -> Interval:
-    """Instances solved, from costs[problem, run], with a bootstrap interval over instances."""
-    band = profile(costs, np.array([np.finfo(float).max]))
+def solved_count(costs: Array, problems: Sequence[str]) -> Interval:
+    """Instances solved, from costs[problem, run], with a bootstrap interval over families."""
+    band = profile(costs, np.array([np.finfo(float).max]), [family(name) for name in problems])
     return Interval(*(len(costs) * float(share[0]) for share in band[1:]))
 
 
@@ -76,7 +77,9 @@ def _solved_rows(case: str, standings: Standings, costs: Array) -> Iterator[Row]
             "timed": np.sum(ends == "time_limit"),
             "timed_unsolved": np.sum((ends == "time_limit") & np.isinf(own)),
         }
-        yield new_row(case, method, "solved", solved_count(own), standings.runs, **counts)
+        yield new_row(
+            case, method, "solved", solved_count(own, standings.problems), standings.runs, **counts
+        )
 
 
 def table(**experiments: list[Cell]) -> Table:
@@ -84,7 +87,7 @@ def table(**experiments: list[Cell]) -> Table:
     data = as_frame(name, (row for contest in _contests(cells) for row in _solved_rows(*contest)))
     settings = cells[0]["settings"]
     note = (
-        f"Instances solved, averaged over runs, with a bootstrap interval over instances. {SOLVED} "
+        f"Instances solved, averaged over runs, with a bootstrap interval over families. {SOLVED} "
         f"Failed and skipped runs count as unsolved. Timed runs met the limit of "
         f"{settings['time_limit']:g} s, where the best point so far counts; the last column counts "
         "those that it left unsolved. The ZSOL methods use the pilot rule, unless labelled."
