@@ -13,6 +13,7 @@ from zsolbench.scenarios.base import Batch
 Outputs = Callable[[Array, Batch], Array]
 
 MAX_NUMBERS = 2**23  # in one array of scenarios, values or gradients: 64 MB
+_OVERFLOWING = 1e150  # a value this large counts as infinite, since its square would be
 _REMEMBERED_NUMBERS = 2**20
 
 
@@ -54,8 +55,8 @@ class SampleAverage:
     def _part(self, us: Array) -> Array:
         found = self._outputs(np.ascontiguousarray(self._points(us)), self.batch)
         self.evaluations += len(us)
-        if not np.isfinite(found).all():
-            found[~np.isfinite(found).all(axis=(1, 2))] = np.nan
+        if not (is_number := np.abs(found) < _OVERFLOWING).all():
+            found[~is_number.all(axis=(1, 2))] = np.nan
         return (self.batch.weights @ found)[:, None] if self.batch.exact else found
 
     def _parts(self, us: Array) -> list[Array]:

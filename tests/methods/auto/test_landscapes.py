@@ -146,3 +146,27 @@ def test_scenarios_that_each_bend_the_cost_in_one_direction():
     )
     xs = np.array([zb.solve(problem, budget=10_000, rng=k, score=False).x for k in range(3)])
     assert np.sum((xs - truth) ** 2, axis=1).mean() < 0.05 * truth @ truth
+
+
+@pytest.mark.parametrize("size", [1, 2])
+@pytest.mark.parametrize("seed", range(5))
+def test_with_few_variables_a_narrow_better_minimum_is_found_anywhere(size, seed):
+    well = np.random.default_rng(seed).uniform(6, 9.5, size)
+
+    def cost(x, w):
+        return np.sum((x - 4 - w[0]) ** 2) / 40 - 3 * np.exp(-4 * np.sum((x - well) ** 2))
+
+    problem = noisy(cost, zb.Box(np.zeros(size), 10), scipy.stats.norm())
+    result = zb.solve(problem, x0=np.full(size, 3), rng=seed, budget=200_000, score=False)
+    np.testing.assert_allclose(result.x, well, atol=0.05)
+
+
+def test_it_slides_along_the_jumps_of_a_linear_market():
+    """Each price collapses beyond x = 1, and the total is capped."""
+
+    def loss(x):
+        return -np.sum(x * np.where(x <= 1, np.arange(4.0, 0, -1), np.arange(3.0, -1, -1) / 3))
+
+    region = zb.Intersection(zb.Box(np.zeros(4), 2), zb.Polyhedron([[1, 1, 1, 1]], [2.5]))
+    result = zb.solve(direct(loss, region), rng=0, restarts=0)
+    assert result.status == "converged" and result.fun == pytest.approx(-8, abs=1e-4)

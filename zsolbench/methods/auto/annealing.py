@@ -20,7 +20,7 @@ from zsolbench.compiling.jit import Array
 from zsolbench.methods.auto.objective import FIRST_PROBE, Objective, Point
 
 ANNEAL_FROM = 12  # variables; with fewer, scattered starts do better
-_STEPS_PER_VARIABLE, _STEPS = 15, (1000, 5000)  # one long run beats many short ones
+_STEPS_PER_VARIABLE, _STEPS = 15, (2000, 5000)  # one long run beats many short ones
 _MAX_EFFORT = 3e7  # follower variables solved for
 _SHARE = 0.8  # of the budget and of the time that are left
 _STEP, _DRIFT, _PULL = 0.5, 0.1, 0.01

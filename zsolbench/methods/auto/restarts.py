@@ -10,6 +10,7 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.random import Generator
 
 from zsolbench.compiling.jit import Array
 from zsolbench.methods.auto.objective import Objective, Point
@@ -19,12 +20,18 @@ _FEW = 4  # variables, up to which the whole set is searched whatever the first 
 _SCATTER_PER_VARIABLE, _MAX_SCATTER = 64, 512
 _SAME_PLACE = 0.02  # of a width
 _DISTINCT = 1e-5  # minima that differ by less, relative to the size of the cost, count as one
+_ROUNDING = 1e-9  # of the cost's range over the set, where its size near the answer is zero
 _IDLE_PER_VARIABLE = 12  # restarts in a row without a record, given several minima
 _IDLE_EFFORT = 5e6  # or this many follower variables solved for, which cuts costly models short
 
 
 def _distance(one: Array, other: Array) -> float:
     return float(np.abs(one - other).max(initial=0))
+
+
+def _towards_zero(rng: Generator, size: tuple[int, ...]) -> Array:
+    """Shares of the way to zero that shrink a point by up to three orders of magnitude."""
+    return 1 - 10 ** rng.uniform(-3, 0, size)
 
 
 class Multistart:
@@ -35,11 +42,10 @@ class Multistart:
     ) -> None:
         self.objective, self.minima, self.home = objective, [first], home
         self.first_points, self.is_multimodal = first_points, False
-        region = objective.region
-        self._zero, self._rounding = (
-            region.project(region.coordinates(0 * region.points(home))),
-            0.0,
+        self._zero = objective.region.project(
+            objective.region.coordinates(0 * objective.region.points(home))
         )
+        self._rounding = 0.0  # of values, where the best is near zero
         self._idle, self._record_at, self._returns = 0, objective.average.evaluations, 0
 
     @property
@@ -85,29 +91,30 @@ class Multistart:
             self.is_multimodal = bool((between > worse.value - shares * lag / 2).any())
         self.minima = sorted([*self.minima, point], key=lambda minimum: minimum.value)
 
-    def _scattered(self, count: int) -> list[Array]:
-        """Starts from that many points. A quarter are drawn towards zero, where plateaus end."""
+    def _scattered(self, count: int, is_thorough: bool = False) -> list[Array]:
+        """Starts from that many points. A quarter are drawn towards zero, where plateaus end.
+
+        A hill among them shows a second minimum. If `is_thorough`, any lack of convexity counts.
+        """
         objective, region, best = self.objective, self.objective.region, self.best
         us = region.scatter(objective.rng, count)
-        zero = self._zero
-        us[3::4] = zero + 10 ** objective.rng.uniform(-3, 0, (len(us[3::4]), 1)) * (us[3::4] - zero)
+        us[3::4] += _towards_zero(objective.rng, (len(us[3::4]), 1)) * (self._zero - us[3::4])
         us = np.unique(us, axis=0)
         values = np.append(self._ranks(us), [minimum.value for minimum in self.minima])
         places = np.vstack([us, [minimum.u for minimum in self.minima]])
         squares = (places**2).sum(axis=1)
         distances = squares[: len(us), None] + squares - 2 * us @ places.T
         neighbours = np.argsort(distances, axis=1)[:, 1 : 2 + min(region.dim, 6)]
-        self._rounding = 1e-9 * np.median(np.abs(values[values < np.inf] - best.value))
+        self._rounding = _ROUNDING * np.median(np.abs(values[values < np.inf] - best.value))
         values, around = values[: len(us)], values[neighbours].min(axis=1)
         chosen = np.lexsort((values, values >= around))[: max((values < around).sum(), 2)]
         chosen = chosen[values[chosen] < np.inf]
         if not self.is_multimodal and chosen.size:  # a convex cost lies below its chords
             middles = self._ranks((us[chosen] + best.u) / 2)
-            self.is_multimodal = bool(
-                (middles > np.maximum(values[chosen], best.value) + self._margin).any()
-            )
-            is_convex = middles <= (values[chosen] + best.value) / 2 + self._margin
-            is_convex &= values[chosen] > best.value
+            ends = values[chosen]
+            is_convex = (middles <= (ends + best.value) / 2 + self._margin) & (ends > best.value)
+            has_hill = (middles > np.maximum(ends, best.value) + self._margin).any()
+            self.is_multimodal = bool(has_hill or (is_thorough and not is_convex.all()))
             chosen = chosen[np.argsort(is_convex, kind="stable")]
         return list(us[chosen])
 
@@ -120,7 +127,7 @@ class Multistart:
         axes = rng.permutation(size) < np.ceil(size ** rng.random())
         move = 10 ** rng.uniform(-2, 0) * rng.standard_normal(size) * axes
         if any(minimum.is_flat for minimum in self.minima) and rng.random() < 0.5:
-            move = (1 - 10 ** rng.uniform(-3, 0)) * (self._zero - self.best.u) * axes
+            move = _towards_zero(rng, size=(1,)) * (self._zero - self.best.u) * axes
         return self.objective.region.project(self.best.u + move)
 
     def _mean(self) -> Array:
@@ -144,7 +151,8 @@ class Multistart:
             return
         began, is_few = average.evaluations, size <= _FEW
         count = _SCATTER_PER_VARIABLE * size if is_few else min(8 + 2 * size, 32)
-        starts = self._scattered(power_of_two(max(min(count, survey_points / 2), 4)))
+        is_thorough = is_few and survey_points > 4 * count
+        starts = self._scattered(power_of_two(max(min(count, survey_points / 2), 4)), is_thorough)
         for turn, start in enumerate(starts[: 2 + 2 * size]):
             spent = average.evaluations - began
             is_paid = is_few or is_asked or not turn or spent < self.first_points
