@@ -199,3 +199,11 @@ def test_a_large_power_grid_with_angles_against_highs():
     np.testing.assert_allclose(
         found.multipliers[0, A.shape[0] :], -expected.eqlin.marginals, atol=1e-6
     )
+
+
+def test_one_hard_solve_does_not_commit_a_search_to_a_large_dense_jacobian():
+    problem = zb.problems.get("ridge")
+    implicit, batch = implicit_of(problem), problem.scenarios.whole
+    for x in (problem.start, problem.start + 0.1, problem.leader_set.bounds[0]):
+        implicit.values(x[None].copy(), batch)
+    assert not implicit.uses_newton

@@ -107,6 +107,7 @@ class Implicit:
         self._memories = Memories()
         self._last = NOTHING, NOTHING  # the x and the rows that were last paid for
         self._seconds_each = 2e-6 + 4e-9 * model.followers if model.is_quick else np.inf
+        self._loss = 0.0  # in evaluations, against solving with a dense Jacobian from the start
         self._has_solved = self._asks_oracle
 
     def cost(self, scenarios: int) -> int:
@@ -130,15 +131,17 @@ class Implicit:
         self.work.solves += solves
 
     def _choose_solver(self, reports: list[Report], solves: int, seen: Batch) -> None:
-        evaluations = sum(report.evaluations for report in reports) / solves
-        needs_newton = sum(report.newton_solves for report in reports) > _NEWTON_SHARE * solves
-        has_failed = any(report.code != OK for report in reports)
-        if self.uses_newton or has_failed or not (needs_newton or evaluations > _SLOW_SOLVE):
+        """A sparse Jacobian pays at the first slow solves. A dense one must pay on average."""
+        evaluations = sum(report.evaluations for report in reports)
+        newton_solves = sum(report.newton_solves for report in reports)
+        if self.uses_newton or any(report.code != OK for report in reports):
             return
-        workspace, size = self._native().workspace, self.model.followers
-        if workspace.allows_newton(len(seen.rows)):
+        size = self.model.followers
+        self._loss += evaluations - (solves - newton_solves) * (_SLOW_SOLVE + size / 2)
+        is_slow = newton_solves > _NEWTON_SHARE * solves or evaluations > _SLOW_SOLVE * solves
+        if is_slow and (workspace := self._native().workspace).allows_newton(len(seen.rows)):
             is_dense = not 0 < workspace.attach_tape().size < _DENSE_SHARE * size**2
-            self.uses_newton = not is_dense or needs_newton or evaluations > _SLOW_SOLVE + size / 2
+            self.uses_newton = not is_dense or self._loss > 0
 
     def _solve(
         self, points: Array, rows: Array, lower: Batch, strict: bool, width: int, keep: bool = False
