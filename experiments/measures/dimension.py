@@ -32,7 +32,7 @@ FAMILIES = ("smooth", "kinked")
 _OWN_KEYS = ("family", "largest", "accuracy")
 _RUNG = 4  # the ratio of neighbouring budgets
 _FIRST_BUDGET, _FIRST_SAMPLES = 16, 4
-_MOST_RUNGS = 11
+_MAX_RUNGS = 11
 
 
 @functools.cache
@@ -88,7 +88,7 @@ def _to_accuracy(
     key, first = "budget", _FIRST_BUDGET
     if entrant.method == "saa-nlp":
         key, first = "samples", _FIRST_SAMPLES
-    for rung in range(_MOST_RUNGS):
+    for rung in range(_MAX_RUNGS):
         options = {**entrant.options, key: first * _RUNG**rung}
         record = run_trial(problem, entrant._replace(options=options), seed)
         if record["status"] == "skipped":

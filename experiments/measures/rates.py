@@ -13,7 +13,7 @@ from zsolbench.study.cells import Cell, Run
 from zsolbench.study.rates import accuracies, residual_of
 from zsolbench.study.runs import exact_gap, solved_run
 
-_MOST_ITERATIONS = 2**17
+_MAX_ITERATIONS = 2**17
 _LIPSCHITZ = 2.5  # L_0 of `ball_problem` on its ball: |x - x*| <= 3/2 and |w| <= 1
 _HALF_SQUARED_DIAMETER = 2.0  # D_X
 
@@ -86,9 +86,9 @@ def dimension(cell: Cell, folder: Path) -> list[Run]:
 
         return accuracies(result, error, 1)
 
-    while options["iterations"] <= _MOST_ITERATIONS:
+    while options["iterations"] <= _MAX_ITERATIONS:
         runs = cell.repeat(lambda seed: solved_run(problem, method, options, seed, more))
         if np.mean([run["accuracy"][-1] for run in runs]) <= 0.7 * accuracy:
             return runs
         options["iterations"] *= 2
-    return [{"status": "failed", "message": f"not there after {_MOST_ITERATIONS} iterations"}]
+    return [{"status": "failed", "message": f"not there after {_MAX_ITERATIONS} iterations"}]

@@ -18,7 +18,7 @@ CUBE = as_scenarios([st.uniform()] * 3)
 def test_every_axis_is_stratified_at_any_size(half, antithetic):
     rng, size = np.random.default_rng(half), 2 * half
     for rows in (CUBE.draws(rng, size, antithetic=antithetic), search_batch(CUBE, rng, size).rows):
-        assert (np.sort((size * rows).astype(int), axis=0).T == np.arange(size)).all()
+        assert (np.arange(size) == np.sort((size * rows).astype(int), axis=0).T).all()
 
 
 @pytest.mark.parametrize("law", [st.lognorm(0.6), st.expon(), st.gamma(2), st.lomax(5)])

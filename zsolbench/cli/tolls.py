@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from zsolbench.traffic import Network
     from zsolbench.traffic.appraisal import Appraisal
 
-_MOST_ROWS_PRINTED = 80
+_MAX_ROWS_PRINTED = 80
 _LEAST_BUDGET = 40
 _OVERHEAD = 12  # equilibria that set up and check the two problems, and that the figure needs
-_MOST_SAMPLES = 1024
+_MAX_SAMPLES = 1024
 _PLANS = 3  # in the report: no tolls, the plan, and the plan for average demand
 _REPORT_SHARE = 0.3  # of the budget, at most
 _AVERAGE_SHARE = 0.25  # of the rest, for the plan for average demand
@@ -97,7 +97,7 @@ def _shares(budget: int, is_uncertain: bool) -> Shares:
         raise ValueError(f"--budget must be at least {_LEAST_BUDGET} equilibria, not {budget}")
     if not is_uncertain:
         return Shares(budget - _OVERHEAD, 0, 1)
-    samples = min(int(_REPORT_SHARE * budget / _PLANS), _MOST_SAMPLES)
+    samples = min(int(_REPORT_SHARE * budget / _PLANS), _MAX_SAMPLES)
     searching = budget - _OVERHEAD - _PLANS * samples
     average = int(_AVERAGE_SHARE * searching)
     return Shares(average, searching - average, samples)
@@ -205,7 +205,7 @@ def run(arguments: argparse.Namespace) -> int:
         remark = "The tolls that were found saved no time on fresh scenarios, so the plan has none."
         for rows in (plans, *report):
             rows[1] = rows[0]
-    _print_tolls(network, links, plans[1:], _MOST_ROWS_PRINTED)
+    _print_tolls(network, links, plans[1:], _MAX_ROWS_PRINTED)
     print(
         f"\nDemand varies by {spread:.0%}; tolls are at most {upper:.4g}. Means with 95% intervals:"
     )

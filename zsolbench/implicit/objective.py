@@ -24,11 +24,11 @@ from zsolbench.implicit.gradients import ChainRule
 from zsolbench.implicit.memory import NUMBERS_KEPT, Memories, Memory, are_equal
 from zsolbench.implicit.model import Model
 from zsolbench.implicit.natives import Native
-from zsolbench.implicit.threads import SECONDS_A_CALL, spread
+from zsolbench.implicit.threads import SECONDS_PER_CALL, spread
 from zsolbench.scenarios.sources import Batch
 
 _ONE = Batch(np.empty((1, 0)), np.ones(1), exact=True)
-_NUMBERS_A_CALL = 2**16  # of responses that are differentiated between two looks for Ctrl-C
+_NUMBERS_PER_CALL = 2**16  # of responses that are differentiated between two looks for Ctrl-C
 _WORTH_SHARING = 5e-4  # seconds of work, for threads
 # A matrix-free solve that takes more evaluations than this is slower than Newton's method with a
 # sparse Jacobian. A dense one costs about as much as a further evaluation for every two followers.
@@ -189,7 +189,7 @@ class Implicit:
         done, reports, solves = 0, list[Report](), len(call.points) * self.cost(len(call.rows))
         while done < chains:
             seconds = self._seconds_each * solves / chains
-            end = min(chains, done + self.workers * max(int(SECONDS_A_CALL / seconds), 1))
+            end = min(chains, done + self.workers * max(int(SECONDS_PER_CALL / seconds), 1))
             end = end if self._has_solved else 1
             is_shared = _WORTH_SHARING < seconds * (end - done) < np.inf and not limited
             began = time.perf_counter()
@@ -310,7 +310,7 @@ class Implicit:
                 return np.full(out.shape, np.nan)
             rows, weights, target = batch.rows[part], shares[part], out[part] if apart else out
             # The pieces depend on the model alone, since they set the order of a sum.
-            size = max(_NUMBERS_A_CALL // model.full_size, 1) if model.two_stage else len(rows)
+            size = max(_NUMBERS_PER_CALL // model.full_size, 1) if model.two_stage else len(rows)
             for piece in (slice(first, first + size) for first in range(0, len(rows), size)):
                 own, into = Batch(rows[piece], weights[piece]), target[piece] if apart else target
                 code = rule.add(x, own, seen, responses[piece], mix, self.uses_newton, into)

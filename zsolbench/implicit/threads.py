@@ -12,7 +12,7 @@ from zsolbench.compiling import interrupts
 T = TypeVar("T")
 
 # Kernels cannot be interrupted, so one call should last about this long.
-SECONDS_A_CALL = 0.05
+SECONDS_PER_CALL = 0.05
 
 
 @functools.cache
@@ -40,7 +40,7 @@ def spread(work: Callable[[int, int], T], first: int, last: int, workers: int) -
         ]
         try:
             own = work(edges[0], edges[1])
-            while wait(others, SECONDS_A_CALL).not_done:
+            while wait(others, SECONDS_PER_CALL).not_done:
                 interrupts.check()  # only this thread can pass a signal on to the others
             return [own, *(other.result() for other in others)]
         finally:

@@ -59,9 +59,9 @@ class History(NamedTuple):
 
 
 # The default budget leaves room for restarts and for large batches. Most runs stop far below it.
-_SOLVES_A_VARIABLE = 300_000
-_SOLVES_A_VARIABLE_IF_CERTAIN = 10_000
-_MOST_DEFAULT_SOLVES = 4_000_000
+_SOLVES_PER_VARIABLE = 300_000
+_SOLVES_PER_VARIABLE_IF_CERTAIN = 10_000
+_MAX_DEFAULT_SOLVES = 4_000_000
 _SPACING = 1.02  # of the history's rows, in follower solves, so that memory stays flat
 _WIDE_SPACING, _WIDE_FROM = 1.2, 10_000  # with that many variables, a row is too large to keep many
 
@@ -108,8 +108,8 @@ class Search:
         """The follower solves that a method may spend if the user set no budget."""
         if self.model.budget is not None:
             return int(self.model.budget)
-        each = _SOLVES_A_VARIABLE if self.model.scenarios.dim else _SOLVES_A_VARIABLE_IF_CERTAIN
-        return min(each * (self.x.size + 1), _MOST_DEFAULT_SOLVES)
+        each = _SOLVES_PER_VARIABLE if self.model.scenarios.dim else _SOLVES_PER_VARIABLE_IF_CERTAIN
+        return min(each * (self.x.size + 1), _MAX_DEFAULT_SOLVES)
 
     @property
     def lower_projections_left(self) -> float:

@@ -35,7 +35,7 @@ CAPACITY = 150.0
 ELASTICITY = Uniform(0.9, 1.1)
 _OPTIMA = {1.0: (-343.34526, 55.5513), 1.1: (-203.15507, 42.5382), 1.3: (-68.13565, 24.1451)}
 _ORIGIN = "a search along x, to five decimals"
-_MOST_STEPS = 200
+_MAX_STEPS = 200
 _LAST_STEP = 1e-8  # relative; after such a step of Newton's, the error is at rounding level
 
 
@@ -94,7 +94,7 @@ def _best_output(
 ) -> tuple[float, float]:
     """Solve (y / K)^(1/beta) + drop y = margin by Newton's method from y; return the slope too."""
     slope = np.inf
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         curved = (y / K) ** (1 / beta)
         slope = curved / (beta * y) + drop
         step = (margin - curved - drop * y) / slope
@@ -112,7 +112,7 @@ def _general_equilibrium(x: Array, y: Array, w: Array, data: Array) -> Array:
     low, high = 0.0, abs(x[0]) + CAPACITY * y.size
     y.fill(CAPACITY / 4)
     supply = abs(x[0]) + total(y)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         price, excess = (5000 / supply) ** (1 / gamma), x[0] - supply
         drop = price / (gamma * supply)
         for i in range(y.size):

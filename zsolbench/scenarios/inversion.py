@@ -20,7 +20,7 @@ _RESOLUTION = 1e-9  # of a table, as an error in probability
 _COARSE_RESOLUTION = 1e-6  # where each value of the density is itself an integral or a long sum
 _COSTLY_DENSITIES = {"studentized_range", "kstwo", "ksone"}
 _DRAWN = {"levy_stable"}  # its density is costly and its draws are cheap
-_MOST_ATOMS = 2**16
+_MAX_ATOMS = 2**16
 _TAIL = 1e-12  # the mass that an enumeration leaves out at each end of the support
 _PROBES = np.array([0.01, 0.3, 0.5, 0.7, 0.99])
 
@@ -68,7 +68,7 @@ def _atoms(distribution: Any) -> Array | None:
             np.minimum(high, median + MAX_OUTCOMES // 2 - 1),
         )
     count = (high - low).max() + 1
-    return low + np.arange(count)[:, None] if count * low.size <= _MOST_ATOMS else None
+    return low + np.arange(count)[:, None] if count * low.size <= _MAX_ATOMS else None
 
 
 def outcomes(distribution: Any) -> list[Batch]:
@@ -99,7 +99,7 @@ def _discrete_table(distribution: Any) -> Quantiles | None:
     """The atoms around the median that hold all of the mass but `_RESOLUTION`."""
     (low, high), median = distribution.support(), exact_quantiles(distribution)(0.5)
     reach = 64
-    while reach <= _MOST_ATOMS:
+    while reach <= _MAX_ATOMS:
         atoms = np.arange(max(low, median - reach), min(high, median + reach) + 0.5)
         cumulative = np.cumsum(distribution.pmf(atoms))
         if cumulative[-1] > 1 - _RESOLUTION:

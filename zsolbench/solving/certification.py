@@ -15,7 +15,7 @@ from zsolbench.solving.evaluation import scope
 from zsolbench.solving.optimality import examine
 from zsolbench.solving.verification import leader_point, verified_model
 
-_POINTS_A_VARIABLE = 2000  # the budget of one search: ample, since a cut one spoils the bound
+_POINTS_PER_VARIABLE = 2000  # the budget of one search: ample, since a cut one spoils the bound
 _MINIMA_KEPT = 3  # from the first batch's restarts, as starts on the other batches
 _ALL_ROWS_UP_TO = 4  # times the batches' rows: about as costly, and no rare row is missed
 _DRAWS_PER_EVENT = 3  # an event that is expected three times is missed with probability 5%
@@ -86,7 +86,7 @@ def certify(
             f"{_ALL_ROWS_UP_TO} * batches * samples rows"
         )
     generator, gaps, unfinished, floor = streams.generator("scoring"), [], 0, 0.0
-    budget, starts = _POINTS_A_VARIABLE * samples * (point.size + 1), point[None]
+    budget, starts = _POINTS_PER_VARIABLE * samples * (point.size + 1), point[None]
     for index in range(batches):
         batch = model.scenarios.batch(generator, samples, quasi_random)
         here = batch.weights @ Implicit(model).outputs(point[None], batch)[0]

@@ -18,7 +18,7 @@ from zsolbench.solving.sampling import default_samples
 from zsolbench.solving.verification import leader_point, verified_model
 
 _FRESH_SCENARIOS = 32
-_MOST_NUMBERS = 2**28  # in y and the multipliers together, which is 2 GiB
+_MAX_NUMBERS = 2**28  # in y and the multipliers together, which is 2 GiB
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,10 +74,10 @@ def _given(scenarios: Any, dim: int, rng: Generator) -> Batch:
 
 def refuse_if_too_many(model: Model, scenarios: int) -> None:
     numbers = scenarios * (model.followers + model.multiplier_count)
-    if numbers > _MOST_NUMBERS:
+    if numbers > _MAX_NUMBERS:
         raise ValueError(
             f"the responses in {scenarios} scenarios would hold {numbers:.1e} numbers, and the "
-            f"limit is {_MOST_NUMBERS:.1e}; pass fewer as scenarios"
+            f"limit is {_MAX_NUMBERS:.1e}; pass fewer as scenarios"
         )
 
 

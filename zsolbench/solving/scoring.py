@@ -17,7 +17,7 @@ from zsolbench.solving.stationarity import stationarity
 # Under a time limit, the estimate aims at this share of it, or at the least time if that is more.
 _SHARE_OF_TIME_LIMIT, _LEAST_SECONDS = 0.1, 0.5
 _PATIENCE = 10.0  # seconds, or the limit itself if longer, after which scoring is given up
-_SEARCHS_SOLVES_A_SOLVE = 16  # of the measure of stationarity
+_SEARCH_SOLVES_PER_SOLVE = 16  # of the measure of stationarity
 _LEAST_SOLVES = 1024  # of that measure, unless followers are costly
 
 
@@ -42,7 +42,7 @@ def _stationarity(search: Search, constraints: Feasibility, scored: int) -> floa
     spent, least = search.work.solves, _LEAST_SOLVES
     if is_costly(search.model):
         least = min(least, scored // 4)
-    solves = max(spent // _SEARCHS_SOLVES_A_SOLVE, least)
+    solves = max(spent // _SEARCH_SOLVES_PER_SOLVE, least)
     limit = max(spent, scored, least, 0 if search.model.budget else 2 * (search.x.size + 1))
     is_traced = search.work.gradients > 0
     return stationarity(search.model, search.x, constraints, solves, limit, is_traced)

@@ -28,7 +28,7 @@ from zsolbench.solving.result import Result
 from zsolbench.solving.scoring import Score, patience, score_answer
 from zsolbench.solving.verification import (
     DISAGREEMENT,
-    MOST_COMPILATIONS,
+    MAX_COMPILATIONS,
     agrees_at,
     agrees_without_responses,
     has_compiled_functions,
@@ -277,7 +277,7 @@ def solve(
         settings["time_limit"] = time_limit
     watcher = _Watcher(name, callback, sys.stderr.isatty() if progress is None else progress)
 
-    for _ in range(MOST_COMPILATIONS):  # again only if Python's values differ at the answer
+    for _ in range(MAX_COMPILATIONS):  # again only if Python's values differ at the answer
         start = problem.start if x0 is None else leader_point(problem, x0, "x0")
         model = compile_problem(problem, start)
         if "leader_set" in model.refusals:  # its compiled projection may have given that start

@@ -12,7 +12,7 @@ from zsolbench.problem import Problem
 from zsolbench.scenarios.sources import Batch
 from zsolbench.solving.sampling import is_costly
 
-MOST_COMPILATIONS = 5  # each moves at least one more function to Python
+MAX_COMPILATIONS = 5  # each moves at least one more function to Python
 DISAGREEMENT = "the compiled model keeps differing from Python; wrap its functions in Interpreted"
 _SCENARIOS = 4  # in which an answer is checked, unless followers are costly
 _LOWER_SAMPLES = 16  # of a sampled lower level there
@@ -83,7 +83,7 @@ def agrees_without_responses(model: Model, x: Array) -> bool:
 
 def verified_model(problem: Problem, x: Array) -> Model:
     """The problem's model, with Python in the place of any function that differs from it at x."""
-    for _ in range(MOST_COMPILATIONS):
+    for _ in range(MAX_COMPILATIONS):
         model = compile_problem(problem, x)
         if all(pointer.function is None for _, pointer in model.pointers) or agrees_at(model, x):
             return model

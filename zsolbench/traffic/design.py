@@ -13,9 +13,9 @@ from zsolbench.traffic.network import Network
 
 # The default budget, in equilibria. Work is counted in links visited by one round of routing.
 _LEAST_WORK = 2e7  # about five seconds, which even a small design may take
-_MOST_WORK = 6e8  # some minutes
-_SOLVES_A_LINK = 128
-_FEWEST_SOLVES, _MOST_SOLVES = 600, 200_000
+_MAX_WORK = 6e8  # some minutes
+_SOLVES_PER_LINK = 128
+_MIN_SOLVES, _MAX_SOLVES = 600, 200_000
 _MORE_IF_UNCERTAIN = 5
 
 
@@ -33,8 +33,8 @@ def _checked_links(network: Network, links: ArrayLike) -> Indices:
 
 def default_budget(network: Network, variables: int, is_uncertain: bool) -> int:
     """The equilibria that a design may take: more for more variables, fewer on a large network."""
-    wanted = max(_SOLVES_A_LINK * (variables + 3), _LEAST_WORK / network.effort)
-    budget = int(np.clip(min(wanted, _MOST_WORK / network.effort), _FEWEST_SOLVES, _MOST_SOLVES))
+    wanted = max(_SOLVES_PER_LINK * (variables + 3), _LEAST_WORK / network.effort)
+    budget = int(np.clip(min(wanted, _MAX_WORK / network.effort), _MIN_SOLVES, _MAX_SOLVES))
     return _MORE_IF_UNCERTAIN * budget if is_uncertain else budget
 
 

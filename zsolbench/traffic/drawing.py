@@ -18,7 +18,7 @@ from zsolbench.traffic.tntp import Places
 _PLAN_COLOURS = COLOURS[1:3]  # blue and vermilion
 _FLOW_COLOURS = "PRGn_r"  # green and purple, which no plan has
 _ROAD_COLOUR = "0.85"
-_MOST_BARS = 20
+_MAX_BARS = 20
 _BAR_INCHES, _MAP_INCHES = 0.16, 3.6
 _LANE_OFFSET = 0.06  # of the median link's length, to part the two ways of a road
 
@@ -41,7 +41,7 @@ def _bars(axes: Axes, network: Network, shown: Indices, series: list[Array]) -> 
 
 
 def _largest(values: Array, links: Indices) -> Indices:
-    return links[np.argsort(-np.abs(values[links]), kind="stable")[:_MOST_BARS]]
+    return links[np.argsort(-np.abs(values[links]), kind="stable")[:_MAX_BARS]]
 
 
 def _lanes(network: Network, places: Places) -> Array:

@@ -17,7 +17,7 @@ _CITY_GAP = 1e-9  # on a large network, where the last digits cost a third of th
 _CITY_EFFORT = 10**5
 _ACCEPTABLE_GAP = 1e-4  # where heavy congestion stalls the assignment
 _KEPT_BYTES = 2**27  # of recent equilibria, whose paths the adjoint needs
-_MOST_KEPT = 1024
+_MAX_KEPT = 1024
 
 # Apart from the drivers, so that copies and digests of a problem do not hold past solves.
 _recent: "weakref.WeakKeyDictionary[Drivers, dict[bytes, Equilibrium]]" = (
@@ -57,7 +57,7 @@ class Drivers:
         state = assign(self.network, tolls, added, scale, self.base, self.gap, _ACCEPTABLE_GAP)
         size = sum(part.nbytes for part in state.paths) + 4 * state.flows.nbytes
         with _recent_lock:
-            while len(recent) >= max(1, min(_KEPT_BYTES // size, _MOST_KEPT)):
+            while len(recent) >= max(1, min(_KEPT_BYTES // size, _MAX_KEPT)):
                 del recent[next(iter(recent))]
             recent[key] = state
         return state

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import zsolbench as zb
 from tests.models import ROOT
-from zsolbench.methods.baselines.plan import Effort, even_batches, stages
+from zsolbench.methods.baselines.plan import Effort, stages, step_batches
 from zsolbench.sample_average.scaling import Coordinates
 
 RIVALS = {
@@ -54,7 +54,7 @@ def test_even_samples_are_stratified_mirror_images():
     assert sorted((32 * first).astype(int)) == list(range(32))
     np.testing.assert_allclose(first + second, 1)
     assert task.sample(7, quasi_random=True).shape == (7, 1) and task.observed is None
-    assert next(even_batches(task, 2))[0].sum() == pytest.approx(1)
+    assert next(step_batches(task, 2))[0].sum() == pytest.approx(1)
 
 
 def test_a_task_gives_observed_rows_with_their_weights():

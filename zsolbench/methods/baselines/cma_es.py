@@ -10,7 +10,7 @@ from zsolbench.methods.extras import require
 from zsolbench.methods.task import Task
 
 _FIRST_DEVIATION = 0.25  # of each width, as the package advises
-_MOST_DOUBLINGS = 9  # of the population, as in the package's examples of restarts
+_MAX_DOUBLINGS = 9  # of the population, as in the package's examples of restarts
 _FLAT = 1e-13  # values that differ by this share of their size are equal
 
 
@@ -19,7 +19,7 @@ def _descend(average: Average, start: Start) -> None:
     searched = max(dim, 2)  # the package does not support one dimension
     flat = _FLAT * abs(average.best_value)
     settings = {
-        "popsize": (4 + int(3 * np.log(searched))) * 2 ** min(start.restarts, _MOST_DOUBLINGS),
+        "popsize": (4 + int(3 * np.log(searched))) * 2 ** min(start.restarts, _MAX_DOUBLINGS),
         "tolfun": flat,
         "tolfunhist": flat,
         "verbose": -9,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zsolbench.methods.baselines.plan import even_batches, step_batch
+from zsolbench.methods.baselines.plan import step_batch, step_batches
 from zsolbench.methods.task import Task
 from zsolbench.sample_average.scaling import Coordinates
 from zsolbench.sample_average.start import other_starts
@@ -16,14 +16,14 @@ _AVERAGING = 8  # iterate k has a weight like k^7, so that early ones are soon f
 def implicit_gradient(task: Task) -> None:
     """u <- P(u - g / (4 sqrt(G))), where G is the sum of the squared gradients so far (AdaGrad).
 
-    g is the mean gradient over a fresh even batch. On a box G is kept for each variable. On other
+    g is the mean gradient over a fresh stratified batch. On a box G is kept for each variable. On other
     sets it is their mean, so that P stays the Euclidean projection. With noise, the answer is
     a weighted mean of the iterates. A step into an undefined region is halved, and never reported.
     """
     space = Coordinates(task.leader_set, task.x0, task.polyhedral)
     u, squares, average = np.zeros((3, space.dim))
     defined, steps, starts = None, 0, other_starts(task.leader_set, task.x0, task.rng)
-    for rows, weights in even_batches(task, step_batch(task, _STEPS)):
+    for rows, weights in step_batches(task, step_batch(task, _STEPS)):
         gradients = task.gradient(space.point(u), rows, weights)
         slope = space.slope(np.average(gradients, axis=0, weights=weights))
         if not np.isfinite(slope).all():

@@ -7,7 +7,7 @@ from zsolbench.methods.baselines.average import Average
 from zsolbench.methods.baselines.plan import Effort, Start, minimise
 from zsolbench.methods.task import Task
 
-_MOST_VALUES_A_VARIABLE = 200  # SciPy's default; a simplex that has stalled is better rebuilt
+_MAX_VALUES_PER_VARIABLE = 200  # SciPy's default; a simplex that has stalled is better rebuilt
 
 
 def _descend(average: Average, start: Start) -> None:
@@ -18,7 +18,7 @@ def _descend(average: Average, start: Start) -> None:
         "adaptive": space.dim > 2,  # Gao and Han's coefficients
         "xatol": start.precision,
         "fatol": np.inf,
-        "maxfev": _MOST_VALUES_A_VARIABLE * space.dim,
+        "maxfev": _MAX_VALUES_PER_VARIABLE * space.dim,
     }
     # SciPy's own bounds clip the vertices, which flattens the simplex against a face.
     optimize.minimize(

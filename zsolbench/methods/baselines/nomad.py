@@ -14,7 +14,7 @@ from zsolbench.methods.task import Task
 _SEEDS = 10_000  # NOMAD takes time in proportion to its seed
 # Its default models cost some 10 ms a value at 6 variables, and its guide advises to drop them if
 # progress is slow. Their lighter form is three times as quick, and was as accurate in our trials.
-_MOST_MODELLED_VARIABLES = 5
+_MAX_MODELLED_VARIABLES = 5
 _LIGHT_MODELS = ("QUAD_MODEL_SEARCH no", "QUAD_MODEL_SEARCH_SIMPLE_MADS yes")
 _WITHOUT_MODELS = (
     "QUAD_MODEL_SEARCH no",
@@ -45,7 +45,7 @@ def _parameters(average: Average, start: Start, seed: int) -> list[str]:
         f"INITIAL_FRAME_SIZE * {start.radius:.12f}",
         f"MIN_FRAME_SIZE * {start.precision:.12f}",
     ]
-    is_small = average.coordinates.dim <= _MOST_MODELLED_VARIABLES
+    is_small = average.coordinates.dim <= _MAX_MODELLED_VARIABLES
     return [*parameters, *(_LIGHT_MODELS if is_small else _WITHOUT_MODELS)]
 
 

@@ -1,4 +1,4 @@
-"""What all rivals share: even batches that grow, and restarts until the budget is spent.
+"""What all baselines share: stratified batches that grow, and restarts until the budget is spent.
 
 A solver of deterministic problems supplies one descent. `minimise` runs it on the average over a
 small batch, then from the best point on larger ones, and restarts it whenever it stops early.
@@ -21,9 +21,9 @@ FIRST_RADIUS = 0.1  # of each width: the tenth of the expected change that Powel
 _COARSE, _FINE = 1e-3, 1e-9  # the radii at which a rough descent and a last one end
 _SHARES = (0.05, 0.2, 0.75)  # of the budget, by stage; the last batch decides the accuracy
 _FREE_SIZES = (64, 1024, 16384)  # by stage, where a solve costs the same for any batch
-_MOST_EARLY_DESCENTS = 4  # bounds an early stage, so that a slow solver still reaches the last
+_MAX_EARLY_DESCENTS = 4  # bounds an early stage, so that a slow solver still reaches the last
 _EARLY_TIME_SHARE = 1 / 3  # of what is left of a time limit, for the same reason
-_MOST_NUMBERS = 2**24  # in one batch's gradients
+_MAX_NUMBERS = 2**24  # in one batch's gradients
 _PATIENCE = 10  # fruitless restarts, after which a run without a given budget ends
 _FREE_PATIENCE = 3  # where the budget does not limit the batches, and each value takes long
 _PAGE = 4096  # scenarios that a stream spreads evenly at a time
@@ -51,7 +51,7 @@ class Stage(NamedTuple):
 
 
 def largest_batch(task: Task) -> int:
-    return power_of_two(_MOST_NUMBERS / task.x0.size)
+    return power_of_two(_MAX_NUMBERS / task.x0.size)
 
 
 def stages(task: Task, effort: Effort) -> list[Stage]:
@@ -67,7 +67,7 @@ def stages(task: Task, effort: Effort) -> list[Stage]:
         # The whole table has no sampling error, which is worth half of the values.
         size = int(rows) if rows <= 2 * affordable else max(power_of_two(affordable), 2)
         size = min(size, largest_batch(task))
-        values = min(solves / task.cost(size), _MOST_EARLY_DESCENTS * effort.cold)
+        values = min(solves / task.cost(size), _MAX_EARLY_DESCENTS * effort.cold)
         planned[size] = planned.get(size, 0) + values
     planned[max(planned)] = np.inf
     return [Stage(size, planned[size]) for size in sorted(planned)]
@@ -125,10 +125,10 @@ def minimise(
             best, radius = average.best, max(FIRST_RADIUS / stage.size**0.5, 4 * _COARSE)
 
 
-def even_batches(task: Task, size: int) -> Iterator[tuple[Array, Array | None]]:
-    """Scenarios and weights for each step of a stochastic approximation, even across steps too.
+def step_batches(task: Task, size: int) -> Iterator[tuple[Array, Array | None]]:
+    """Scenarios and weights for each step of a stochastic approximation, stratified across steps too.
 
-    `size` is a power of two. Mirror images stay together in one batch.
+    `size` is a power of two. Antithetic pairs stay together in one batch.
     """
     if not task.stochastic:
         yield from itertools.repeat((task.sample(1), None))

@@ -21,7 +21,7 @@ _PROBE = 1e-6  # of each width
 _SUFFICIENT_DECREASE = 1e-4  # in Armijo's rule
 _GROWTH = 4  # of the step length, where the average does not curve upwards
 _COLD_STEPS, _WARM_STEPS = 15, 4  # that the budget must pay for, from afar and from nearby
-_ITERATIONS_A_SOLVE = 8  # a guess at the work of sampled followers, to fit a sample budget
+_ITERATIONS_PER_SOLVE = 8  # a guess at the work of sampled followers, to fit a sample budget
 
 
 class SaaGradientOptions(Options):
@@ -29,8 +29,8 @@ class SaaGradientOptions(Options):
     iterations: PositiveInt = 500
     tolerance: PositiveFloat = 1e-8  # on the step, as a share of the set's width
     sampled_followers: bool | None = None  # single-stage: solve them on a sample of their own
-    quasi_random: bool = False  # even scenarios, in place of the paper's independent ones
-    restarts: bool = False  # the rivals' plan of even, growing batches, in place of one sample
+    quasi_random: bool = False  # stratified scenarios, in place of the paper's independent ones
+    restarts: bool = False  # the shared plan of growing batches, in place of one sample
 
 
 def fitted_samples(budget: float, points: float) -> int:
@@ -103,7 +103,7 @@ def saa_gradient(search: Search, options: SaaGradientOptions) -> Outcome:
     model, streams, even = search.model, search.streams, options.quasi_random
     lower = {None: None, True: "inexact", False: "exact"}[options.sampled_followers]
     implicit = search.implicit(search.samples_followers(lower))
-    limit = implicit.budget if model.two_stage else implicit.sample_budget / _ITERATIONS_A_SOLVE
+    limit = implicit.budget if model.two_stage else implicit.sample_budget / _ITERATIONS_PER_SOLVE
     points = _COLD_STEPS * (2 * search.x.size + 1)
     size = search.settings["samples"] = options.samples or fitted_samples(limit, points)
     batch, lower_batch = [

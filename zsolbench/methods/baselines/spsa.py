@@ -3,7 +3,7 @@
 import numpy as np
 
 from zsolbench.compiling.jit import Array
-from zsolbench.methods.baselines.plan import even_batches, step_batch
+from zsolbench.methods.baselines.plan import step_batch, step_batches
 from zsolbench.methods.task import Task
 from zsolbench.sample_average.scaling import Coordinates
 from zsolbench.sample_average.start import defined_start
@@ -28,7 +28,7 @@ class _Walk:
     def __init__(self, task: Task) -> None:
         self.task, self.space = task, Coordinates(task.leader_set, task.x0, task.polyhedral)
         size = step_batch(task, _STEPS)
-        self.batches = even_batches(task, size)
+        self.batches = step_batches(task, size)
         self.steps = task.budget // (2 * task.cost(size))
 
     def gradient(self, u: Array, k: int) -> Array:

@@ -10,7 +10,7 @@ from zsolbench.compiling.failures import LEADER_DIVERGED, LOWER_STEP_TOO_LARGE, 
 from zsolbench.compiling.jit import NOTHING, Array, Indices, aligned
 from zsolbench.implicit.model import Model
 from zsolbench.implicit.objective import BudgetSpent, Implicit
-from zsolbench.implicit.threads import SECONDS_A_CALL, spread
+from zsolbench.implicit.threads import SECONDS_PER_CALL, spread
 from zsolbench.methods.search import Outcome, Search, Status
 from zsolbench.methods.zsol.estimator import (
     Estimator,
@@ -108,7 +108,7 @@ class Run:
         self.progress = Progress(search, plan.returned(iterations))
         self._threads = threading.local()
         self._seconds_per_evaluation = (
-            1e-7 + 2e-9 * model.followers if model.is_quick else SECONDS_A_CALL
+            1e-7 + 2e-9 * model.followers if model.is_quick else SECONDS_PER_CALL
         )
 
     @property
@@ -184,7 +184,7 @@ class Run:
         done = 0
         while done < len(draws):
             seconds = evaluations[done:] * self._seconds_per_evaluation
-            fits = np.cumsum(seconds) <= SECONDS_A_CALL
+            fits = np.cumsum(seconds) <= SECONDS_PER_CALL
             fits &= np.cumsum(numbers[done:]) <= _NUMBERS_PER_BLOCK
             if self.search.workers > 1:
                 alone = (seconds < _WORTH_SHARING) | (costs.batches[done:] == 1)
@@ -235,7 +235,7 @@ class Run:
             1 if lower.shared_draws else 1 + each
         )
         while left:
-            timely = SECONDS_A_CALL / (evaluations * self._seconds_per_evaluation)
+            timely = SECONDS_PER_CALL / (evaluations * self._seconds_per_evaluation)
             count = int(
                 min(left, search.workers * max(min(timely, _NUMBERS_PER_BLOCK / numbers), 1))
             )
