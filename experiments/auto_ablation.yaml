@@ -36,6 +36,13 @@ series:
       problem: newsvendor
       dim: 2
       each: [{name: all ingredients}, {name: no Newton steps, without: newton}]
+  restarts:
+    case: ripples dim=2
+    chosen:
+      problem: ripples
+      dim: 2
+      budget: 5000
+      each: [{name: all ingredients}, {name: no restarts, restarts: 0}]
   noise:
     measure: planted
     case: planted problems with solver noise
@@ -43,7 +50,10 @@ series:
       shape: smooth
       error: solver noise
       adjoint: false
-      each: [{name: all ingredients}, {name: no noise estimate, without: noise}]
+      each:
+        - {name: all ingredients}
+        - {name: no noise estimate, without: noise}
+        - {name: no central differences, central_differences: false}
   bundle:
     case: pack-comp2p-8
     chosen:
@@ -60,10 +70,10 @@ series:
       budget: 5000
       each: [{name: all ingredients}, {name: no cutting planes, without: cuts}]
   annealing:
-    case: tolls on a 4 by 4 grid
+    case: tolls on a 5 by 5 grid
     chosen:
       problem: measures/stalling.py:road_grid
       budget: 4000
-      runs: 10
+      runs: 5
       each: [{name: all ingredients}, {name: no annealing, without: annealing}]
     quick: {budget: 50}

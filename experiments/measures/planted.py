@@ -1,8 +1,8 @@
 """Convex problems with planted answers, under changes that should not matter to a solver.
 
 The followers answer y = B (x - best) / units, with a rotation and a condition of up to 1000 in B.
-The leader pays factor (offset + shape(y)), where shape is least at y = 0 and changes by about 1 when
-y does. If some bounds bind at the answer, a linear term presses against them.
+The leader pays factor (offset + shape(y)), where shape is least at y = 0 and changes by about 1
+when y does. If some bounds bind at the answer, a linear term presses against them.
 """
 
 import zlib

@@ -25,7 +25,7 @@ def hidden_constraint() -> zb.Problem:
     )
 
 
-def road_grid(side: int = 4, trips: float = 2.0) -> zb.Problem:
+def road_grid(side: int = 5, trips: float = 0.8) -> zb.Problem:
     """Tolls on every link of a square of two-way streets, with trips between all its corners.
 
     The best tolls lead to the flows that minimise the total time, which are an equilibrium under

@@ -75,13 +75,20 @@ class Region:
         ratios = widths(self.scaling.leader_set, self.points(u))[self.scaling.free] / self._widths
         return bool(((ratios < _RESCALING) & (ratios > 1 / _RESCALING)).all())
 
+    def units(self, u: Array) -> Array:
+        """A natural length for each variable: its width, or |x| where the set gives it none."""
+        if not self.scaling.is_box:
+            return np.maximum(np.abs(u), 1)
+        sizes = np.abs(self.points(u))[self.scaling.free] / self.scaling.widths
+        return np.where((self.upper - self.lower < 2) | (sizes == 0), 1.0, np.maximum(sizes, _FLAT))
+
     def is_on_face(self, u: Array) -> bool:
         return not self.scaling.is_box or bool(((u <= self.lower) | (u >= self.upper)).any())
 
     def _around(self, rng: Generator, count: int, is_local: bool) -> Array:
-        """Scaled points within a width of the start, or for every other one within the bounds."""
+        """Scaled points within a width of the start, or for half of them within the bounds."""
         lower, upper = np.tile(self.scaling.lower, (count, 1)), self.scaling.upper
-        is_near = is_local | np.isinf(upper - lower) | (np.arange(count)[:, None] % 2 == 0)
+        is_near = is_local | np.isinf(upper - lower) | (np.arange(count)[:, None] < count / 2)
         lower = np.where(is_near, np.maximum(lower, -1), lower)
         upper = np.where(is_near, np.minimum(upper, 1), upper)
         cube = scrambled_sobol(rng, count, self.scaling.dim)

@@ -29,6 +29,7 @@ _NOISE_MARGIN = 3  # a smaller gain, in units of the noise, may be luck
 _NEAR, _NEAREST = 1e-3, 1e-9  # distances, as shares of the size of x
 _MAX_AXES, _MAX_AXIS_NUMBERS = 32, 2**20  # beyond these, a random choice of the axes is probed
 _PLATEAU_RUNGS = 9  # tens by which an unbounded plateau is followed outwards
+_WIDENINGS = (100, 1)  # of the ball of gradients; the wider sees the kinks that a step would meet
 _SCENARIOS = 256  # to look with; a better point is then confirmed on a batch of the search's size
 _SMOOTH_GRADIENTS, _MAX_GRADIENTS = 4, 100  # a kink needs several for each variable
 
@@ -101,16 +102,18 @@ class _Neighbourhood:
         shares = 1 - 3.0 ** -np.arange(1, 15)[:, None]
         yield self._probe(self.x - np.vstack([shares * axis, shares * np.ones(axis.size)]) * self.x)
 
-    def _against_gradient(self, adjoints: bool) -> _Probes:
+    def _against_gradient(self, adjoints: bool, widening: float) -> _Probes:
+        if widening > 1 and not self.has_kink:
+            return
         x, inside = self.x, self.leader_set
         shares = self.radii / self.sizes
         usual = np.median(shares[shares > 0]) if (shares > 0).any() else _NEAR**2
-        radii = np.where(shares > 0, self.radii, usual * self.sizes)
+        radii = widening * np.where(shares > 0, self.radii, usual * self.sizes)
         if self.blocked.any():
             lower, upper = np.where(self.blocked[::-1], x, [[-np.inf], [np.inf]])
             inside = Intersection(inside, Box(lower, upper))
         outputs = [0, *(1 + np.flatnonzero(self.is_active)).tolist()]
-        share = min(max(10 * self.noise / self.least_gain, 1e-3), 0.03)
+        share = min(max(10 * self.noise / self.least_gain / widening, 1e-3), 0.03)
         jacobian = by_differences(self.average, inside, share * radii, outputs)
         if adjoints:
             jacobian = by_adjoints(self.implicit, self.average.batch, outputs)
@@ -129,7 +132,8 @@ class _Neighbourhood:
         """The best of each set of probes, if it is feasible and gains enough."""
         axes = self.rng.permutation(np.flatnonzero(self.reach > 0))
         axes = axes[: min(_MAX_AXES, max(_MAX_AXIS_NUMBERS // self.x.size, 1))]
-        for probes in (*map(self._along_axis, axes), self._against_gradient(adjoints)):
+        descents = (self._against_gradient(adjoints, widening) for widening in _WIDENINGS)
+        for probes in (*map(self._along_axis, axes), *descents):
             for points, means in probes:
                 gains = _gains(self.here, means)
                 if gains.max() > self.least_gain:

@@ -48,7 +48,7 @@ def anneal(
         heat = 1 - max((count - 1) / steps, (time.perf_counter() - began) / seconds)
         if heat <= 0:
             return
-        gradient = objective.gradient(u, FIRST_PROBE**2)
+        gradient = objective.gradient(u, np.full(u.size, FIRST_PROBE**2))
         mean += (1 - _MEAN_DECAY) * (gradient - mean)
         square += (1 - _SQUARE_DECAY) * (gradient**2 - square)
         drift *= _DRIFT_DECAY

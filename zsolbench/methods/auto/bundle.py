@@ -20,19 +20,20 @@ from zsolbench.sample_average.noise import ROUNDING
 from zsolbench.sample_average.region import Region, nearest_in
 
 _BUNDLE_UP_TO = 50  # variables; it needs about n gradients for each step that it takes
-_FIRST_REACH, _MAX_REACH = 0.02, 0.25  # of a width
+_FIRST_REACH, _MAX_REACH = 0.02, 0.25  # of each variable's natural length
 _PLANES_PER_VARIABLE = 3  # n + 1 planes can meet at a minimum
 
 
 def _model_step(
-    region: Region, u: Array, gradients: Array, drops: Array, reach: float, aim: float, least: float
+    region: Region, u: Array, gradients: Array, drops: Array, reach: Array, aim: float, least: float
 ) -> tuple[Array, float, float]:
     """A step d, the fall -m that the planes promise for it, and the aim that gave a fair share.
 
     (d / reach, m / aim) is the nearest point to (0, -1) that lies above the planes and in the set.
     """
     faces, slack = region.faces(u)
-    faces, slack = faces[slack < reach], slack[slack < reach] / reach
+    is_near = slack < np.abs(faces) @ reach
+    faces, slack = faces[is_near] * reach, slack[is_near]
     for _ in range(30):
         planes = np.column_stack([gradients * (reach / aim), -np.ones(len(drops))])
         rows = np.vstack([planes, np.column_stack([faces, 0 * slack])])
@@ -52,16 +53,18 @@ def _plane_beside(
 
     The unknown kink that made the value a `surprise` is about surprise / slope away.
     """
-    radius = FIRST_PROBE**2
+    radius, units = FIRST_PROBE**2, objective.region.units(u)
     if len(gradients) and not objective.by_adjoint:
-        slope = np.linalg.norm(np.abs(gradients).max(axis=0)) or np.inf
+        slope = np.linalg.norm(np.abs(gradients).max(axis=0) * units) or np.inf
         radius = np.clip(
             max(surprise / 1e4, 1e3 * noise) / slope, 1e-12, max(radius, noise / slope)
         )
         distance = np.clip(surprise / slope, radius, FIRST_PROBE) / 10
-        beside = objective.region.project(u + distance * objective.rng.standard_normal(u.size))
+        beside = objective.region.project(
+            u + distance * units * objective.rng.standard_normal(u.size)
+        )
         u = beside if objective(beside) < np.inf else u
-    return u, objective(u), objective.gradient(u, float(radius))
+    return u, objective(u), objective.gradient(u, radius * units)
 
 
 def bundle_search(objective: Objective, start: Point) -> Iterator[Point]:
@@ -72,7 +75,10 @@ def bundle_search(objective: Objective, start: Point) -> Iterator[Point]:
     noise = max(best.resolution.noise, ROUNDING * abs(best.value))
     least = max(objective.options.tolerance * best.resolution.scale(best.value) / 10, noise)
     points, values, gradients = np.empty((0, size)), NOTHING, np.empty((0, size))
-    step = region.project(best.u + FIRST_PROBE * objective.rng.standard_normal(size)) - best.u
+    units = region.units(best.u)
+    step = (
+        region.project(best.u + FIRST_PROBE * units * objective.rng.standard_normal(size)) - best.u
+    )
     reach, aim, fall, most = _FIRST_REACH, 0.0, 0.0, _PLANES_PER_VARIABLE * (size + 2)
     misses, idle, mark = 0, 0, best.value
     while idle <= most:
@@ -84,7 +90,7 @@ def bundle_search(objective: Objective, start: Point) -> Iterator[Point]:
             place, height, gradient = _plane_beside(objective, u, fall - gain, gradients, noise)
             points, values = np.vstack([points[-most:], place]), np.append(values[-most:], height)
             gradients = np.vstack([gradients[-most:], gradient])
-            aim = aim or reach * float(np.linalg.norm(gradient)) or 1.0
+            aim = aim or reach * float(np.linalg.norm(gradient * units)) or 1.0
         if gain > 0:
             best = replace(best, u=u, value=value, hessian=None)
         yield best
@@ -95,7 +101,7 @@ def bundle_search(objective: Objective, start: Point) -> Iterator[Point]:
             misses += 1
             if misses > size + 1 or gradients[-1] @ step - drops[-1] < -fall / 2:
                 reach, misses = reach / 2, 0  # the new plane does not rule the step out
-        step, fall, aim = _model_step(region, best.u, gradients, drops, reach, aim, least)
+        step, fall, aim = _model_step(region, best.u, gradients, drops, reach * units, aim, least)
         objective.implicit.work.upper_projections += 1
         idle, mark = (0, best.value) if best.value < mark - least else (idle + 1, mark)
         if fall <= least:

@@ -31,7 +31,7 @@ def guess_from_values(objective: Objective, u: Array, noise: float) -> tuple[Inv
     The stencil widens along an axis whose curvature is lost in the noise, and narrows along one
     where it dwarfs the cost itself (after Gill, Murray, Saunders and Wright, 1983).
     """
-    region, value, reach = objective.region, objective(u), np.maximum(np.abs(u), 1)
+    region, value, reach = objective.region, objective(u), objective.region.units(u)
     lengths, pending = FIRST_PROBE * reach, np.arange(u.size)
     moves, (slopes, bends) = np.diag(lengths), np.zeros((2, u.size))
     for _ in range(_RESCALINGS):

@@ -23,7 +23,7 @@ from zsolbench.sample_average.noise import LEAST_NOISE, ROUNDING
 from zsolbench.sample_average.scaling import DIVERGED
 
 POLISH = 1e-3  # times the tolerance, since the last gain understates the gap
-_LIMITED_POLISH = 10.0  # limited memory has a long tail of tiny gains
+_LIMITED_POLISH = 50.0  # limited memory has a long tail of tiny gains
 _TRAILING = 1e-3  # a search that gains less than this share of its lag is given up
 _PATIENCE, _MAX_PATIENCE = 3, 12  # idle iterations at a kink; it grows with the variables
 _ITERATIONS_PER_VARIABLE = 12  # after which the bundle method gets its turn

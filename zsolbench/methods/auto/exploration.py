@@ -76,7 +76,9 @@ def explore(run: Run) -> list[Point]:
             allowed = (points if found.is_multimodal else survey_points) - (left - run.points_left)
             iterates = local_search(objective, point, found.best.value)
             point = run.follow(iterates, point, allowed, functools.partial(found.is_known, u))
-        found.add(point, u)
+        # Its multipliers are needed later, and a search that was cut short has none.
+        is_usable = point.is_settled or not objective.has_constraints
+        found.add(point if is_usable else Point(u), u)
     if is_exact and not found.best.is_settled:
         return [run.minimise(found.best)]
     affordable = run.points_left / (_MAX_CANDIDATES * run.plan.step_points)

@@ -83,6 +83,14 @@ def _constrained_step(objective: Objective, point: Point) -> Step | None:
         violations = np.maximum(after[1:], 0) - np.maximum(mean[1:], 0)
         if (rise := after[0] - mean[0] + penalties @ violations) <= gap * objective.one_scenario:
             lagrangian = lagrangian._replace(multipliers=multipliers)
+            # The Lagrangian's parabola corrects a Hessian that was measured with other multipliers.
+            weights[0], move = 1.0, length * step
+            bend = 2 * ((after - mean) @ weights - (gradient + weights[rows] @ normals) @ move)
+            if bend > _SIGNAL * point.noise:
+                point = replace(
+                    point,
+                    hessian=hessian.stretched(min(max(hessian.curvatures(move) / bend, 0.5), 1.0)),
+                )
             moved = replace(point, u=u + length * step, value=float(after[0]), sampling_gap=gap)
             return Step(replace(moved, lagrangian=lagrangian), abs(rise), slopes.gradient)
     return None

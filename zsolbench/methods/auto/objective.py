@@ -170,8 +170,8 @@ class Objective:
         found = [self._slopes(self.adjoint(u, mix), False).gradient for mix in mixes]
         return np.nan_to_num(found).reshape(rows.size, u.size)
 
-    def gradient(self, u: Array, radius: float) -> Array:
-        """The gradient by the adjoint, or by differences over that distance along the axes."""
+    def gradient(self, u: Array, steps: Array) -> Array:
+        """The gradient by the adjoint, or by differences over these distances along the axes."""
         # The noise is taken to be so small that no curvature is subtracted.
-        hessian = diagonal(np.full(u.size, _SECOND_DIFFERENCE * LEAST_NOISE / radius**2))
+        hessian = diagonal(_SECOND_DIFFERENCE * LEAST_NOISE / steps**2)
         return self.slopes(u, hessian, LEAST_NOISE, self.mix(u)).gradient

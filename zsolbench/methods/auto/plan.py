@@ -9,7 +9,7 @@ from zsolbench.scenarios.sobol import power_of_two
 GROWTH = 4  # the last batch gets 3/4 of the work, and one Newton step can follow it
 _LARGEST_BATCH = 2**18
 _LARGEST_FREE_BATCH = 2**16  # where one solve serves a whole batch, so that no budget limits it
-_FIRST_BATCH, _FIRST_BATCH_IF_LARGE = 64, 4  # scenarios, up to 50 variables and beyond
+_FIRST_BATCH, _FIRST_BATCH_IF_LARGE = 32, 4  # scenarios, up to 50 variables and beyond
 _FIRST_STEPS = 200  # the budget must pay for this many, so that a first descent takes a tenth
 _TRUSTED_BATCHES = (256, 2**14)  # by the budget; the larger shows an event of 1 in 30,000
 

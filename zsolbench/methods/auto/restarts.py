@@ -17,7 +17,7 @@ from zsolbench.methods.auto.objective import Objective, Point
 from zsolbench.scenarios.sobol import power_of_two
 
 _FEW = 4  # variables, up to which the whole set is searched whatever the first search cost
-_SCATTER_PER_VARIABLE, _MAX_SCATTER = 64, 512
+_SCATTER_PER_VARIABLE, _MAX_SCATTER = 128, 512
 _SAME_PLACE = 0.02  # of a width
 _DISTINCT = 1e-5  # minima that differ by less, relative to the size of the cost, count as one
 _ROUNDING = 1e-9  # of the cost's range over the set, where its size near the answer is zero
@@ -98,7 +98,8 @@ class Multistart:
         """
         objective, region, best = self.objective, self.objective.region, self.best
         us = region.scatter(objective.rng, count)
-        us[3::4] += _towards_zero(objective.rng, (len(us[3::4]), 1)) * (self._zero - us[3::4])
+        last = us[-count // 4 :]  # the rest still cover the set, as any run of Sobol points does
+        last += _towards_zero(objective.rng, (len(last), 1)) * (self._zero - last)
         us = np.unique(us, axis=0)
         values = np.append(self._ranks(us), [minimum.value for minimum in self.minima])
         places = np.vstack([us, [minimum.u for minimum in self.minima]])
@@ -151,11 +152,11 @@ class Multistart:
             return
         began, is_few = average.evaluations, size <= _FEW
         count = _SCATTER_PER_VARIABLE * size if is_few else min(8 + 2 * size, 32)
-        is_thorough = is_few and survey_points > 4 * count
+        is_thorough = is_few and survey_points > 2 * count
         starts = self._scattered(power_of_two(max(min(count, survey_points / 2), 4)), is_thorough)
         for turn, start in enumerate(starts[: 2 + 2 * size]):
             spent = average.evaluations - began
-            is_paid = is_few or is_asked or not turn or spent < self.first_points
+            is_paid = is_few or is_asked or not turn or 2 * spent < self.first_points
             if self.is_multimodal or spent > survey_points or not is_paid:
                 break
             yield start

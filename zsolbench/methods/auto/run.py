@@ -25,6 +25,7 @@ _MAX_VARIABLES = 1_000_000  # with gradients, when all work and memory are linea
 _GRADIENTS_FROM = 3  # variables; below it differences are as cheap, and tracing is not free
 _MAX_ROUNDS = 60  # of searches or of tests that each find a better point
 _LIMITED_TOLERANCE = 100  # times the user's, where the descent has limited memory
+_CLEAR_GAIN = 10  # times the noise
 _SCALING_POINTS = 8  # enough for the order of magnitude of a constraint
 
 
@@ -151,13 +152,19 @@ class Run:
         for _ in range(_MAX_ROUNDS):
             if point.is_kinked and self.batch.exact and point.jumps is None:
                 point = self.follow(bundle_search(self.objective, point), point)
-            iterates = local_search(self.objective, point)
+            before, iterates = point.value, local_search(self.objective, point)
             point = self.follow(iterates, point, self.points_left - kept)
-            region = self.objective.region
-            if self.points_left <= kept or (point.is_settled and region.suits(point.u)):
+            region, (noise, *_) = self.objective.region, point.resolution
+            if self.points_left <= kept:
                 break
+            # Noise can end a search early at a kink, so it is repeated while that gains.
+            is_noisy = noise > self.options.tolerance * point.resolution.scale(point.value)
             if not region.suits(point.u):
                 point = self.centre(region.points(point.u))
+            elif point.is_settled and is_noisy and before - point.value > _CLEAR_GAIN * noise:
+                point = replace(point, hessian=None)
+            elif point.is_settled:
+                break
         return point
 
     def examine(self, point: Point, batch: Batch) -> Verdict:

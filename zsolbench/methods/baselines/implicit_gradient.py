@@ -16,9 +16,9 @@ _AVERAGING = 8  # iterate k has a weight like k^7, so that early ones are soon f
 def implicit_gradient(task: Task) -> None:
     """u <- P(u - g / (4 sqrt(G))), where G is the sum of the squared gradients so far (AdaGrad).
 
-    g is the mean gradient over a fresh stratified batch. On a box G is kept for each variable. On other
-    sets it is their mean, so that P stays the Euclidean projection. With noise, the answer is
-    a weighted mean of the iterates. A step into an undefined region is halved, and never reported.
+    g is the mean gradient over a fresh stratified batch. On a box G is kept for each variable.
+    On other sets it is their mean, so that P stays the Euclidean projection. With noise, the answer
+    is a weighted mean of the iterates. A step into an undefined region is halved, and not reported.
     """
     space = Coordinates(task.leader_set, task.x0, task.polyhedral)
     u, squares, average = np.zeros((3, space.dim))

@@ -126,7 +126,7 @@ def minimise(
 
 
 def step_batches(task: Task, size: int) -> Iterator[tuple[Array, Array | None]]:
-    """Scenarios and weights for each step of a stochastic approximation, stratified across steps too.
+    """Scenarios and weights for each step of a stochastic approximation, stratified across steps.
 
     `size` is a power of two. Antithetic pairs stay together in one batch.
     """
