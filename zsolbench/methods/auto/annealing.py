@@ -39,9 +39,8 @@ def anneal(
     """
     u, best, implicit = start.u, start, objective.implicit
     effort = implicit.cost(len(objective.average.batch.rows)) * (implicit.model.followers + u.size)
-    each = 2 if objective.by_adjoint else u.size + 1
     wanted = np.clip(_STEPS_PER_VARIABLE * u.size, *_STEPS)
-    steps = int(min(wanted, _SHARE * points / each, _MAX_EFFORT / effort / each))
+    steps = int(min(wanted, _SHARE * points / 2, _MAX_EFFORT / effort / 2))
     mean, square, drift = np.zeros((3, u.size))
     began, seconds = time.perf_counter(), _SHARE * interrupts.seconds_left()
     for count in range(1, steps + 1):

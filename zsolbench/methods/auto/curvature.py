@@ -55,6 +55,14 @@ def guess_from_values(objective: Objective, u: Array, noise: float) -> tuple[Inv
     return diagonal(np.where(curvatures > 0, curvatures, usual)), gradient_from(moves, slopes)
 
 
+def nearby_start(objective: Objective, u: Array, noise: float) -> Array:
+    """A random point that costs a few thousand times the noise more than u does."""
+    hessian, _ = guess_from_values(objective, u, SIGNAL / 2 * noise)
+    assert isinstance(hessian, Dense)
+    move = hessian.root @ objective.rng.standard_normal(u.size)
+    return objective.region.project(u + SIGNAL * np.sqrt(noise / 2 / u.size) * move)
+
+
 def guess_from_gradient(gradient: Array) -> InverseHessian:
     """The same multiple of the identity along all axes, for variables of about unit size."""
     return diagonal(np.full(gradient.size, (np.abs(gradient).max() or 1.0) / _FIRST_MOVE))

@@ -25,7 +25,7 @@ def _first_minimum(run: Run) -> tuple[Point, bool]:
     run.searches, start = 1, run.centre(run.search.x)
     objective, size, options = run.objective, start.u.size, run.options
     points = np.inf if run.batch.exact else _FIRST_SHARE * run.points_left
-    is_allowed = options.restarts != 0 and options.without != "annealing"
+    is_allowed = run.by_adjoint and options.restarts != 0 and options.without != "annealing"
     if not is_allowed or size < ANNEAL_FROM or objective.has_constraints:
         return run.minimise(start, points), False
     trail: list[Point] = []
@@ -33,16 +33,14 @@ def _first_minimum(run: Run) -> tuple[Point, bool]:
 
     def is_stalling(point: Point) -> bool:
         trail.append(point)
-        return objective.average.evaluations > patience and any(one.is_flat for one in trail)
+        return objective.average.evaluations > patience and point.is_flat
 
     point = run.follow(local_search(objective, start), start, points, is_stalling)
-    # Differences along a Hessian's axes mix the variables, so only the first show a plateau.
-    is_flat = point.is_flat or (not run.by_adjoint and any(one.is_flat for one in trail))
-    if not is_flat or not any(one.is_kinked for one in trail):
+    if not point.is_flat or not any(one.is_kinked for one in trail):
         is_final = point.is_settled and objective.region.suits(point.u)
-        return (point if is_final else run.minimise(point, points)), False
+        return (run.past_noise(point) if is_final else run.minimise(point, points)), False
     length = float(np.sqrt(np.mean((trail[:_OPENING_STEPS][-1].u - start.u) ** 2)))
-    if not run.by_adjoint or size <= _RESTARTS_UP_TO:
+    if size <= _RESTARTS_UP_TO:
         trial = min(_TRIAL_STEPS * run.plan.step_points, points, run.points_left / 10)
         before, point = point, run.follow(anneal(objective, point, start.u, length, trial), point)
         if point.value >= before.value - _TRIAL_GAIN * (start.value - before.value):

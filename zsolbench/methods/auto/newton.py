@@ -89,7 +89,9 @@ def _constrained_step(objective: Objective, point: Point) -> Step | None:
             if bend > _SIGNAL * point.noise:
                 point = replace(
                     point,
-                    hessian=hessian.stretched(min(max(hessian.curvatures(move) / bend, 0.5), 1.0)),
+                    hessian=hessian.stretched(
+                        min(max(float(hessian.curvatures(move) / bend), 0.5), 1.0)
+                    ),
                 )
             moved = replace(point, u=u + length * step, value=float(after[0]), sampling_gap=gap)
             return Step(replace(moved, lagrangian=lagrangian), abs(rise), slopes.gradient)
@@ -107,7 +109,7 @@ def newton_step(objective: Objective, point: Point, spare_points: float) -> Step
     u, hessian, value = point.u, point.hessian, objective(point.u)
     assert hessian is not None
     # Each scenario's kink is a ripple in the average, which a stencil should span as it does noise.
-    ripple = point.sampling_gap * objective.one_scenario / u.size
+    ripple = 2 * point.sampling_gap * objective.one_scenario / u.size
     slopes = objective.slopes(u, hessian, max(point.noise, ripple), np.ones(1))
     step = hessian.step(objective.region, u, slopes.gradient)
     slope = float(slopes.gradient @ step)

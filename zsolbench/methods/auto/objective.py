@@ -25,7 +25,7 @@ from zsolbench.scenarios.base import Batch
 
 MAX_VARIABLES_BY_VALUES = 3000  # a gradient by differences holds n probes of n numbers
 FIRST_PROBE = 1e-3  # of a width, before any curvature is known
-_SECOND_DIFFERENCE = 20  # times the noise
+_SECOND_DIFFERENCE = 10  # times the noise
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 The first proposals are quasi-random points that beat their nearest neighbours (Törn and Viitanen,
 1992), and first of all those that show the cost not to be convex. If no second minimum appears, the
-restarts end after about the work of the first search. If one does, they alternate with hops from
-the best point and with means of the best minima, until many in a row bring nothing.
+restarts end soon. If one does, they alternate with hops from the best point and with means of the
+best minima, until many in a row bring nothing.
 """
 
 import itertools
@@ -18,6 +18,7 @@ from zsolbench.scenarios.sobol import power_of_two
 
 _FEW = 4  # variables, up to which the whole set is searched whatever the first search cost
 _SCATTER_PER_VARIABLE, _MAX_SCATTER = 128, 512
+_SURVEY_WORK = 0.2  # of the first search's; with many variables, no later restart begins
 _SAME_PLACE = 0.02  # of a width
 _DISTINCT = 1e-5  # minima that differ by less, relative to the size of the cost, count as one
 _ROUNDING = 1e-9  # of the cost's range over the set, where its size near the answer is zero
@@ -66,7 +67,7 @@ class Multistart:
         """Whether a search from `start` is heading for a minimum that has been found."""
         near = _SAME_PLACE**2
         if not self.is_multimodal:
-            near = max(_SAME_PLACE, _distance(start, self.best.u) / 10)
+            near = max(_SAME_PLACE, _distance(start, self.best.u) / 5)
         return any(
             other.value <= point.value and _distance(other.u, point.u) < near
             for other in self.minima
@@ -156,7 +157,7 @@ class Multistart:
         starts = self._scattered(power_of_two(max(min(count, survey_points / 2), 4)), is_thorough)
         for turn, start in enumerate(starts[: 2 + 2 * size]):
             spent = average.evaluations - began
-            is_paid = is_few or is_asked or not turn or 2 * spent < self.first_points
+            is_paid = is_few or is_asked or not turn or spent < _SURVEY_WORK * self.first_points
             if self.is_multimodal or spent > survey_points or not is_paid:
                 break
             yield start

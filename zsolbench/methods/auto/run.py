@@ -9,6 +9,7 @@ from zsolbench.compiling.failures import OBJECTIVE_NOT_FINITE, ModelError
 from zsolbench.compiling.jit import Array
 from zsolbench.implicit.objective import BudgetSpent
 from zsolbench.methods.auto.bundle import bundle_search
+from zsolbench.methods.auto.curvature import nearby_start
 from zsolbench.methods.auto.lagrangian import Lagrangian
 from zsolbench.methods.auto.local import local_search
 from zsolbench.methods.auto.objective import MAX_VARIABLES_BY_VALUES, Objective, Point
@@ -146,26 +147,37 @@ class Run:
         self.has_settled |= point.is_settled
         return point
 
-    def minimise(self, point: Point, points: float = np.inf) -> Point:
+    def _settle(self, point: Point, points: float) -> Point:
         """Search until settled, or for that many points. Each round may have new variables."""
         kept = max(self.points_left - points, 0.0) if points < np.inf else -np.inf
         for _ in range(_MAX_ROUNDS):
             if point.is_kinked and self.batch.exact and point.jumps is None:
                 point = self.follow(bundle_search(self.objective, point), point)
-            before, iterates = point.value, local_search(self.objective, point)
-            point = self.follow(iterates, point, self.points_left - kept)
-            region, (noise, *_) = self.objective.region, point.resolution
-            if self.points_left <= kept:
+            point = self.follow(local_search(self.objective, point), point, self.points_left - kept)
+            region = self.objective.region
+            if self.points_left <= kept or (point.is_settled and region.suits(point.u)):
                 break
-            # Noise can end a search early at a kink, so it is repeated while that gains.
-            is_noisy = noise > self.options.tolerance * point.resolution.scale(point.value)
             if not region.suits(point.u):
                 point = self.centre(region.points(point.u))
-            elif point.is_settled and is_noisy and before - point.value > _CLEAR_GAIN * noise:
-                point = replace(point, hessian=None)
-            elif point.is_settled:
-                break
         return point
+
+    def past_noise(self, best: Point) -> Point:
+        """Search again from nearby while that gains, since noise can end BFGS early at a kink."""
+        noise, scale = best.resolution.noise, best.resolution.scale(best.value)
+        is_noisy = self.batch.exact and noise > self.options.tolerance * scale / _CLEAR_GAIN
+        while is_noisy and self.objective.region.is_dense:
+            objective, u = self.objective, nearby_start(self.objective, best.u, noise)
+            if (value := objective.rank(u)) == np.inf:
+                break
+            start = Point(u, value, resolution=best.resolution)
+            found = self.follow(local_search(objective, start), start)
+            is_noisy = found.value < best.value - _CLEAR_GAIN * noise
+            best = found if found.value < best.value else best
+        return best
+
+    def minimise(self, point: Point, points: float = np.inf) -> Point:
+        """A whole local search, of at most that many points on a batch that will be replaced."""
+        return self.past_noise(self._settle(point, points))
 
     def examine(self, point: Point, batch: Batch) -> Verdict:
         """Ask the independent test, unless it has already judged this point."""
