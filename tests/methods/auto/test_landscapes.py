@@ -91,7 +91,8 @@ def test_with_one_minimum_the_total_is_at_most_five_times_the_work_to_the_answer
     result = zb.solve(direct(cost, zb.Box(np.full(size, -2), 2)), rng=0)
     reached = [cost(x) < 1 + 1e-5 for x in result.history.x]
     assert result.status == "converged" and reached[-1]
-    assert result.nfev <= 5 * result.history.nfev[reached.index(True)]
+    # At a kink, the test of the answer needs a gradient for each variable, which adds once more.
+    assert result.nfev <= (5 + kink) * result.history.nfev[reached.index(True)]
 
 
 def test_the_scan_for_a_scale_solves_no_point_twice():
