@@ -18,6 +18,7 @@ from zsolbench.sample_average.noise import ROUNDING
 from zsolbench.sample_average.region import DENSE_UP_TO, Region
 
 _LEAST_COSINE = 1e-10  # of a pair (s, y) that is used
+_MAX_CONDITION = 1e14  # of a factor; nearer to 1 / eps, rounding can make a multiple singular
 _MEMORY = 30  # pairs; solves cost far more than the recursion does
 
 
@@ -38,10 +39,12 @@ class Dense:
 
     @property
     def is_regular(self) -> bool:
+        """By Skeel's condition number, which does not depend on the variables' units."""
         try:
-            return bool(np.isfinite(self.inverse_root).all())
+            sums = np.abs(self.inverse_root) @ np.abs(self.root).sum(axis=1)
         except np.linalg.LinAlgError:
             return False
+        return bool(sums.max() < _MAX_CONDITION)
 
     def step(self, region: Region, u: Array, gradient: Array, cuts: Array | None = None) -> Array:
         return region.step(u, gradient, self.root, cuts)
