@@ -24,7 +24,7 @@ _PAPER: Any = dict(
         Path(__file__).parents[2] / "paper.mplstyle", use_default_template=False
     )
 )
-COLUMN_INCHES, _COLUMN_HEIGHT = _PAPER["figure.figsize"]
+_COLUMN_HEIGHT = _PAPER["figure.figsize"][1]
 COLOURS = tuple(_PAPER["axes.prop_cycle"].by_key()["color"])
 _MAX_BANDS = 4  # more than these hide one another
 _MAX_INSIDE = 6  # a legend with more entries would cover the curves
