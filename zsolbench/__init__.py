@@ -11,6 +11,7 @@ from zsolbench.methods.task import Task
 from zsolbench.problem import Optimum, Problem, Symbolic
 from zsolbench.scenarios.sources import Observed
 from zsolbench.sets.kinds import Ball, Box, ConvexSet, Intersection, Polyhedron, Simplex
+from zsolbench.simulator import Simulator
 from zsolbench.solving.certification import certify
 from zsolbench.solving.evaluation import evaluate
 from zsolbench.solving.responses import respond
@@ -30,6 +31,7 @@ __all__ = [
     "Problem",
     "Result",
     "Simplex",
+    "Simulator",
     "Symbolic",
     "Task",
     "__version__",
