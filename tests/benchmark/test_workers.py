@@ -17,7 +17,7 @@ from tests.models import python
 from zsolbench.benchmark import records
 from zsolbench.benchmark.compile_time import CompileTime
 from zsolbench.benchmark.race import master_seed
-from zsolbench.benchmark.supervisor import Job, _Queue, run_jobs
+from zsolbench.benchmark.supervisor import Job, Queue, run_jobs
 
 UNGUARDED = """
 import sys, numba, numpy as np, zsolbench as zb
@@ -106,7 +106,7 @@ def test_what_cannot_be_pickled_runs_here_with_a_warning():
 
 def test_a_worker_keeps_to_its_problem_until_none_is_left():
     problems = [["a"], ["b"]]
-    queue = _Queue([Job(len, problem) for problem in problems for _ in range(3)])
+    queue = Queue([Job(len, problem) for problem in problems for _ in range(3)])
     (first, _, own), (second, _, _) = queue.take(None), queue.take(None)
     assert (first, second) == (0, 3)
     assert [queue.take(own)[0] for _ in range(4)] == [1, 2, 4, 5] and queue.take(own) is None

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from zsolbench.executors import as_executor
 from zsolbench.methods.options import positive_count
 from zsolbench.methods.registry import find_method, method_name
 from zsolbench.problem import Problem
@@ -102,6 +103,7 @@ def compare(
     progress: bool | None = None,
     lower_budget: int | None = None,
     archive: bool | str | os.PathLike[str] = False,
+    executor: Any = None,
 ) -> "Comparison":
     """Run every method on every problem, with common random numbers, and score on fresh scenarios.
 
@@ -124,6 +126,8 @@ def compare(
             `methods` are run, with the archive's seed, runs, budget and time limit. The baselines
             are those that saw what your methods saw: values alone, or gradients. Problems with
             constraints are left out, unless all have some.
+        executor: a `concurrent.futures.Executor` or a Dask client, in place of `workers`. The
+            numbers and the time limit are those of a local run. It is left open.
 
     >>> race = compare("gauvin", ["auto", "spsa"], 2, 500, rng=0, workers=1, time_limit=None)
     >>> race.summary()[["method", "status", "runs"]].values.tolist()
@@ -138,6 +142,7 @@ def compare(
     from zsolbench.benchmark.trials import Entrant
 
     workers = available_cores() if workers is None else positive_count("workers", workers)
+    executor = None if executor is None else as_executor(executor)
     if time_limit is not None and not time_limit > 0:
         raise ValueError(f"time_limit must be positive, not {time_limit!r}")
     shared_terms = ["budget", "rng"] + ["lower_budget"] * (lower_budget is not None)
@@ -162,7 +167,17 @@ def compare(
     folder = as_folder(output)
     seed, expected = master_seed(rng, folder), baselines.terms.problems if baselines else None
     records = race(
-        named, entrants, runs, seed, folder, workers, killed_after, progress, own, expected
+        named,
+        entrants,
+        runs,
+        seed,
+        folder,
+        workers,
+        killed_after,
+        progress,
+        own,
+        expected,
+        executor,
     )
     group, archived = baselines.group_of(records) if baselines else (None, [])
     seconds = None if time_limit in (None, math.inf) else float(time_limit)

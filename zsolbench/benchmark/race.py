@@ -5,6 +5,7 @@ import functools
 import numbers
 import os
 from collections.abc import Container, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from tqdm import tqdm
 from zsolbench.benchmark import records
 from zsolbench.benchmark.fingerprints import Fingerprint, numerical_fingerprint
 from zsolbench.benchmark.identity import code_digest
+from zsolbench.benchmark.remote import run_on
 from zsolbench.benchmark.standings import Record
 from zsolbench.benchmark.supervisor import Fault, Job, run_jobs
 from zsolbench.benchmark.terms import require_unchanged
@@ -64,8 +66,9 @@ class _Workload:
 
     problem: Problem
     entrants: dict[str, Entrant]
+    is_remote: bool  # then the processor and the libraries may differ from the caller's
     warm: set[str] = field(default_factory=set)
-    fingerprint: Fingerprint | None = None
+    notes: Record = field(default_factory=dict)  # for every record
 
 
 def _fingerprint(problem: Problem) -> Fingerprint | None:
@@ -79,12 +82,14 @@ def _run(label: str, seed: SeedSequence, workload: _Workload) -> Record:
     entrant = workload.entrants[label]
     if not workload.warm:
         with preparation():
-            workload.fingerprint = _fingerprint(workload.problem)
+            workload.notes["fingerprint"] = _fingerprint(workload.problem)
+            if workload.is_remote:
+                workload.notes["provenance"] = records.provenance()
     if label not in workload.warm:
         workload.warm.add(label)
         with preparation(), contextlib.suppress(Exception):  # the run will meet it, and record it
             warm_up(workload.problem, entrant.method, entrant.options, _WARM_UP_SECONDS)
-    return run_trial(workload.problem, entrant, seed) | {"fingerprint": workload.fingerprint}
+    return run_trial(workload.problem, entrant, seed) | workload.notes
 
 
 def _facts(problem: Problem) -> Record:
@@ -109,12 +114,14 @@ def race(
     progress: bool | None,
     checked: Container[str] = (),
     expected: Mapping[str, Fingerprint | None] | None = None,
+    executor: Executor | None = None,
 ) -> list[Record]:
     """A record for each run. Those that end well are kept in `folder`; failures are tried again.
 
     A record's name is a digest of all that decides it, so a stale one is never found. The
     problems named in `checked` are compiled here first, so that bad input is raised before any run.
     A problem whose fingerprint is not the `expected` one raises as soon as that is known.
+    An `executor` takes the place of the `workers`.
     """
     expected = expected or {}
     results: list[Record] = []
@@ -123,7 +130,8 @@ def race(
     digests = {label: _entrant_digest(one) if folder else "" for label, one in entrants.items()}
     for name, problem in problems.items():
         digest, before = fingerprint(problem) if folder else "", len(jobs)
-        workload, facts = _Workload(problem, dict(entrants)), records.plain(_facts(problem))
+        workload = _Workload(problem, dict(entrants), executor is not None)
+        facts = records.plain(_facts(problem))
         for label in entrants:
             for run in range(runs):
                 key = fingerprint(name, digest, label, digests[label], seed, run)
@@ -142,8 +150,11 @@ def race(
                 require_unchanged(name, expected[name], _fingerprint(problem))
 
     hidden = None if progress is None else not progress
+    finished = (
+        run_on(executor, jobs, time_limit) if executor else run_jobs(jobs, workers, time_limit)
+    )
     with (
-        contextlib.closing(run_jobs(jobs, workers, time_limit)) as finished,
+        contextlib.closing(finished),
         tqdm(
             total=len(results), initial=len(results) - len(jobs), unit="run", disable=hidden
         ) as bar,
@@ -153,7 +164,7 @@ def race(
             if isinstance(outcome, Fault):
                 prefix = "time-out: " if outcome.kind == "timeout" else ""
                 outcome = {"status": "failed", "message": prefix + outcome.message}
-            record.update(records.plain(outcome), provenance=records.provenance())
+            record.update({"provenance": records.provenance()} | records.plain(outcome))
             name = record["problem"]
             require_unchanged(name, expected.get(name), record.get("fingerprint"))
             if path and record["status"] == "ok":

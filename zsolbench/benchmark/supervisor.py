@@ -6,9 +6,11 @@ killed whole, and knows nothing of which worker has compiled what; hence this on
 """
 
 import math
+import multiprocessing
 import os
 import pickle
 import sys
+import threading
 import time
 import warnings
 from collections import deque
@@ -23,10 +25,20 @@ from loky.backend import get_context
 from zsolbench.benchmark.pickling import UnpicklableError, pack
 from zsolbench.benchmark.worker import Fault, Says, attempt, kill_family, serve
 
-__all__ = ["Fault", "Job", "available_cores", "run_jobs"]
+__all__ = [
+    "POLL_SECONDS",
+    "Fault",
+    "Group",
+    "Job",
+    "Queue",
+    "Worker",
+    "available_cores",
+    "run_jobs",
+]
 
-_POLL_SECONDS = 0.05
+POLL_SECONDS = 0.05
 _PREPARATION_SECONDS = 60  # allowed for imports and warming up, on top of the limit
+_starting = threading.Lock()
 
 
 class Job(NamedTuple):
@@ -37,7 +49,7 @@ class Job(NamedTuple):
 
 
 @dataclass(eq=False)
-class _Group:
+class Group:
     """The waiting jobs that share one value, or that have none."""
 
     waiting: deque[int] = field(default_factory=deque)
@@ -61,25 +73,41 @@ class _Clock:
         return self._paused_at is None and time.monotonic() > self._deadline
 
 
-class _Worker:
+def _start(process: Any) -> None:
+    """Even from a daemon, such as a Dask worker.
+
+    Python denies a daemon children since they would outlive it. Ours end when their parent does.
+    """
+    with _starting:
+        parent = multiprocessing.current_process()
+        is_daemon, parent.daemon = parent.daemon, False
+        try:
+            process.start()
+        finally:
+            parent.daemon = is_daemon
+
+
+class Worker:
+    """A process that runs one job at a time, and is killed at a limit."""
+
     def __init__(self, seconds: float | None, gigabytes: float | None) -> None:
         context = get_context("loky")
         self.connection, other_end = context.Pipe()
         self._process = context.Process(target=serve, args=(other_end, os.getpid()))
-        self._process.start()
+        _start(self._process)
         other_end.close()
         self._seconds, self._gigabytes = seconds or math.inf, gigabytes
         self._is_ready = False
-        self.group: _Group | None = None
+        self.group: Group | None = None
 
-    def begin(self, index: int, packed_job: bytes, group: _Group) -> None:
+    def begin(self, index: int, packed_job: bytes, group: Group) -> None:
         is_new = group is not self.group
         self._unsent: Any = (packed_job, is_new, group.packed if is_new else None)
         self.index, self.group, self._clock = index, group, _Clock(math.inf)
 
     def _listen(self) -> list[Any]:
         """Read messages for a moment. A job that prints without end must still meet its limit."""
-        until = time.monotonic() + _POLL_SECONDS
+        until = time.monotonic() + POLL_SECONDS
         while time.monotonic() < until:
             if self._is_ready and self._unsent:
                 self.connection.send(self._unsent)
@@ -132,19 +160,19 @@ def _here(job: Callable[[], Any] | Job) -> Any:
     return attempt(job.run, job.shared) if isinstance(job, Job) else attempt(job)
 
 
-class _Queue:
+class Queue:
     """Hands out jobs so that few workers have to load, and compile, each shared value."""
 
     def __init__(self, jobs: Sequence[Callable[[], Any] | Job]) -> None:
         self._jobs = jobs
-        groups: dict[int | None, _Group] = {}
+        groups: dict[int | None, Group] = {}
         for index, job in enumerate(jobs):
             key = id(job.shared) if isinstance(job, Job) else None
-            groups.setdefault(key, _Group()).waiting.append(index)
-        self._untouched, self._started = deque(groups.values()), list[_Group]()
+            groups.setdefault(key, Group()).waiting.append(index)
+        self._untouched, self._started = deque(groups.values()), list[Group]()
         self.unshippable: dict[int, UnpicklableError] = {}
 
-    def _group_after(self, own: _Group | None) -> _Group | None:
+    def _group_after(self, own: Group | None) -> Group | None:
         if own is not None and own.waiting:
             return own
         self._started = [group for group in self._started if group.waiting]
@@ -153,7 +181,7 @@ class _Queue:
             return self._started[-1]
         return max(self._started, key=lambda group: len(group.waiting), default=None)
 
-    def take(self, own: _Group | None) -> tuple[int, bytes, _Group] | None:
+    def take(self, own: Group | None) -> tuple[int, bytes, Group] | None:
         """The next job for a worker that holds the value of `own`; None when there is none."""
         while group := self._group_after(own):
             index = group.waiting.popleft()
@@ -166,21 +194,32 @@ class _Queue:
                 self.unshippable[index] = error
         return None
 
+    def run_unshippable(self) -> Iterator[tuple[int, Any]]:
+        """The outcomes of the jobs that `take` could not pack."""
+        if self.unshippable:
+            cause = next(iter(self.unshippable.values()))
+            warnings.warn(
+                f"{len(self.unshippable)} runs cannot be sent to another process ({cause}), "
+                "so they run in this one, in turn and with no limit",
+                stacklevel=3,
+            )
+        yield from ((index, _here(self._jobs[index])) for index in self.unshippable)
+
 
 def _in_workers(
-    queue: _Queue, workers: int, seconds: float | None, gigabytes: float | None
+    queue: Queue, workers: int, seconds: float | None, gigabytes: float | None
 ) -> Iterator[tuple[int, Any]]:
-    busy: list[_Worker] = []
+    busy: list[Worker] = []
     try:
         while True:
             while len(busy) < workers and (job := queue.take(None)):
-                busy.append(_Worker(seconds, gigabytes))
+                busy.append(Worker(seconds, gigabytes))
                 busy[-1].begin(*job)
             if not busy:
                 return
             finished = [(worker, outcome) for worker in busy for outcome in worker.outcome()]
             if not finished:
-                wait([worker.connection for worker in busy], _POLL_SECONDS)
+                wait([worker.connection for worker in busy], POLL_SECONDS)
             for worker, outcome in finished:
                 index = worker.index
                 if not worker.connection.closed and (job := queue.take(worker.group)):
@@ -211,16 +250,9 @@ def run_jobs(
     if workers == 1 and not seconds and not gigabytes:
         yield from ((index, _here(job)) for index, job in enumerate(jobs))
         return
-    queue = _Queue(jobs)
+    queue = Queue(jobs)
     yield from _in_workers(queue, workers, seconds, gigabytes)
-    if queue.unshippable:
-        cause = next(iter(queue.unshippable.values()))
-        warnings.warn(
-            f"{len(queue.unshippable)} runs cannot be sent to another process ({cause}), "
-            "so they run in this one, in turn and with no limit",
-            stacklevel=2,
-        )
-        yield from ((index, _here(jobs[index])) for index in queue.unshippable)
+    yield from queue.run_unshippable()
 
 
 def available_cores() -> int:

@@ -6,6 +6,7 @@ from typing import Any
 
 from zsolbench import compare
 from zsolbench.cli.loading import load_problem
+from zsolbench.cli.scheduler import add_scheduler, connected
 from zsolbench.study.user_code import name_in_file
 
 _DEFAULT_METHODS = [
@@ -35,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output", metavar="FOLDER", help="keeps finished runs, tables and figures"
     )
     parser.add_argument("--workers", type=int, help="processes; by default one a core")
+    add_scheduler(parser)
     parser.add_argument(
         "--time-limit", type=float, default=600, metavar="SECONDS", help="of each run"
     )
@@ -47,16 +49,18 @@ def _method(word: str) -> Any:
 
 def run(arguments: argparse.Namespace) -> int:
     words = arguments.problems
-    comparison = compare(
-        [{word: load_problem(word, {})} if word.endswith(".py") else word for word in words],
-        [_method(word) for word in arguments.methods],
-        arguments.runs,
-        arguments.budget,
-        arguments.seed,
-        output=arguments.output,
-        workers=arguments.workers,
-        time_limit=arguments.time_limit,
-    )
+    with connected(arguments.scheduler) as client:
+        comparison = compare(
+            [{word: load_problem(word, {})} if word.endswith(".py") else word for word in words],
+            [_method(word) for word in arguments.methods],
+            arguments.runs,
+            arguments.budget,
+            arguments.seed,
+            output=arguments.output,
+            workers=arguments.workers,
+            time_limit=arguments.time_limit,
+            executor=client,
+        )
     print(comparison)
     summary = comparison.summary()
     for row in summary[summary.status != "ok"].itertuples():

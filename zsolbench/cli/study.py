@@ -4,6 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from zsolbench.cli.scheduler import add_scheduler, connected
 from zsolbench.methods.options import positive_count, unknown_name
 
 
@@ -17,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="keeps finished cells, the table and the figures; by default results",
     )
     parser.add_argument("--workers", type=int, help="processes; by default one a core")
+    add_scheduler(parser)
     parser.add_argument("--quick", action="store_true", help="apply the file's quick parts")
     step = parser.add_argument_group(
         "one step alone, for a workflow"
@@ -39,7 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.cell is not None:
         if arguments.cell not in study.jobs:
             raise unknown_name("cell", arguments.cell, study.jobs)
-        errors = study.run([arguments.cell], workers=1, progress=False)
+        with connected(arguments.scheduler) as client:
+            errors = study.run([arguments.cell], workers=1, progress=False, executor=client)
         for message in errors.values():
             print(f"failed: {message}", file=sys.stderr)
         return int(bool(errors))
@@ -52,7 +55,8 @@ def run(arguments: argparse.Namespace) -> int:
     errors = {}
     if not arguments.build:
         print(f"Running {len(missing)} of {len(study.jobs)} cells", file=sys.stderr)
-        errors = study.run(missing, workers, progress=bool(missing))
+        with connected(arguments.scheduler) as client:
+            errors = study.run(missing, workers, progress=bool(missing), executor=client)
     cells = study.results(errors)
     print(study.build(cells).markdown())
     statuses = set()

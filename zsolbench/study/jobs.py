@@ -8,13 +8,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from zsolbench.benchmark.records import DamagedRecordError, provenance, read_record, write_record
+from zsolbench.benchmark.records import (
+    DamagedRecordError,
+    plain,
+    provenance,
+    read_record,
+    write_record,
+)
 from zsolbench.study.cells import Cell
 from zsolbench.study.limits import measured
 
 
-def compute(path: Path, cells: list[Cell], log: Callable[[str], None] = lambda line: None) -> None:
-    """Run the cells, and store them as one record."""
+def computed(
+    path: Path, cells: list[Cell], log: Callable[[str], None] = lambda line: None
+) -> dict[str, Any]:
+    """Run the cells, and return the record for `path`, which may lie on another machine."""
     began, done = time.perf_counter(), []
     for function, group in itertools.groupby(cells, lambda cell: cell.function):
         alike = list(group)
@@ -22,7 +30,7 @@ def compute(path: Path, cells: list[Cell], log: Callable[[str], None] = lambda l
             done.append({**cell._asdict(), "runs": runs})
             log(f"{cell.case} {cell.label} done after {time.perf_counter() - began:.1f} s")
     content = {"job": path.stem, "cells": done, "provenance": provenance()}
-    write_record(path, {**content, "seconds": time.perf_counter() - began})
+    return plain({**content, "seconds": time.perf_counter() - began})
 
 
 def stored(path: Path) -> dict[str, Any] | None:
@@ -42,7 +50,8 @@ def stored(path: Path) -> dict[str, Any] | None:
 
 def main(record: str, description: str, cores: str = "1") -> None:
     cells = [Cell(*fields)._replace(cores=int(cores)) for fields in json.loads(description)]
-    compute(Path(record), cells, lambda line: print(line, flush=True))
+    path = Path(record)
+    write_record(path, computed(path, cells, lambda line: print(line, flush=True)))
 
 
 if __name__ == "__main__":

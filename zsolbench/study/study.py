@@ -3,14 +3,19 @@
 import contextlib
 import dataclasses
 import functools
+import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from tqdm import tqdm
 
+from zsolbench.benchmark.records import write_record
+from zsolbench.benchmark.remote import run_on
 from zsolbench.benchmark.report.figures import save_figure
 from zsolbench.benchmark.report.tables import Table
-from zsolbench.benchmark.supervisor import Fault, run_jobs
+from zsolbench.benchmark.supervisor import Fault, available_cores, run_jobs
+from zsolbench.executors import as_executor
 from zsolbench.study import curves, jobs, rows, settings
 from zsolbench.study.cells import Cell, Run
 from zsolbench.study.digests import digest
@@ -58,8 +63,14 @@ class Study:
         overrides: the seed, and whether the `quick` parts apply.
     """
 
-    def __init__(self, path: Path, output: Path, overrides: settings.Overrides) -> None:
-        self.name, self.output, self._folder = path.stem, output, path.parent
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        output: str | os.PathLike[str],
+        overrides: settings.Overrides | None = None,
+    ) -> None:
+        path, overrides = Path(path), overrides or settings.Overrides()
+        self.name, self.output, self._folder = path.stem, Path(output), path.parent
         with settings.mistakes_in(str(path)):
             self._file = file = settings.read(path)
             self._extension = Extension(file.extends) if file.extends else None
@@ -117,18 +128,41 @@ class Study:
         """The keys of the cells that have no whole record."""
         return [key for key in self.jobs if jobs.stored(self.record(key)) is None]
 
-    def run(self, keys: list[str], workers: int, progress: bool | None = None) -> dict[str, str]:
-        """Compute and store these cells. One that raises is not stored; its error is returned."""
-        work = [functools.partial(jobs.compute, self.record(key), [self.jobs[key]]) for key in keys]
+    def run(
+        self,
+        keys: list[str] | None = None,
+        workers: int | None = None,
+        progress: bool | None = None,
+        *,
+        executor: Any = None,
+    ) -> dict[str, str]:
+        """Compute and store cells. One that raises is not stored; its error is returned by key.
+
+        Args:
+            keys: of the cells; by default the missing ones.
+            workers: processes; by default one a core.
+            progress: whether to show a bar; by default there is one on a terminal.
+            executor: a `concurrent.futures.Executor` or a Dask client, in place of `workers`.
+        """
+        keys = self.missing() if keys is None else keys
+        work = [
+            functools.partial(jobs.computed, self.record(key), [self.jobs[key]]) for key in keys
+        ]
+        if executor is None:
+            finished = run_jobs(work, max(min(workers or available_cores(), len(work)), 1))
+        else:
+            finished = run_on(as_executor(executor), work)
         errors, total = {}, len(self.jobs)
         hidden = None if progress is None else not progress
         with (
-            contextlib.closing(run_jobs(work, max(min(workers, len(work)), 1))) as finished,
+            contextlib.closing(finished),
             tqdm(total=total, initial=total - len(work), unit="cell", disable=hidden) as bar,
         ):
             for index, outcome in finished:
                 if isinstance(outcome, Fault):
                     errors[keys[index]] = outcome.message
+                else:
+                    write_record(self.record(keys[index]), outcome)
                 bar.update()
         return errors
 
