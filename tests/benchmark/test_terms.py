@@ -10,7 +10,7 @@ import zsolbench as zb
 from tests.benchmark.toys import HERE, bowl, guesses, idle
 from tests.models import ROOT
 from zsolbench.benchmark.fingerprints import changed_part, numerical_fingerprint
-from zsolbench.benchmark.records import plain
+from zsolbench.benchmark.records import plain, write_record
 
 
 def compared(methods, problems=None, **changes):
@@ -105,3 +105,19 @@ def test_a_fingerprint_sees_one_row_of_many():
     old = numerical_fingerprint(bowl(scenarios=rows))
     rows = np.where(rows == 1, 1.5, rows)
     assert changed_part(old, numerical_fingerprint(bowl(scenarios=rows))) == "scenarios"
+
+
+def test_each_problem_may_race_on_its_own_budget(tmp_path):
+    problems = {"a": bowl(budget=7), "b": bowl(0.5, budget=12)}
+    race = compared([guesses], problems, budget=None)
+    assert [record["nfev"] for record in race.records] == [7, 7, 12, 12]
+    assert "7 to 12 follower solves" in race.to_markdown()
+    write_record(tmp_path / "comparison.json", {"budget": race.budget, "records": race.records})
+    loaded = zb.Comparison.load(tmp_path)
+    assert loaded.merge(compared([idle], problems, budget=None)).methods == ["guesses", "idle"]
+    with pytest.raises(ValueError, match="budget on 'a': 7 against 8"):
+        race.merge(compared([idle], problems | {"a": bowl(budget=8)}, budget=None))
+    with pytest.raises(ValueError, match="budget: None against 20"):
+        race.merge(compared([idle], problems))
+    with pytest.raises(ValueError, match="'c' has no budget of its own"):
+        compared([idle], problems | {"c": bowl()}, budget=None)

@@ -94,7 +94,7 @@ def compare(
     problems: Problems,
     methods: Mapping[str, Any] | Iterable[Any],
     runs: int = _RUNS,
-    budget: int = _BUDGET,
+    budget: int | None = _BUDGET,
     rng: Seed = None,
     *,
     output: str | os.PathLike[str] | None = None,
@@ -113,7 +113,7 @@ def compare(
             `method(task)`, or a pair of either and its options. The options may hold `x0`, and a
             `time_limit` at which the best point so far counts.
         runs: of each method on each problem.
-        budget: the follower solves of each run.
+        budget: the follower solves of each run. With None, each problem has its own `budget`.
         rng: the seed.
         output: a folder. Finished runs are kept there, a repeat resumes, and tables, figures and
             `report.html` are written at the end.
@@ -158,7 +158,7 @@ def compare(
             options["time_limit"] = time_limit
             killed_after = killed_after and time_limit + GRACE_SECONDS
     runs = positive_count("runs", runs)
-    options["budget"] = budget = positive_count("budget", budget)
+    options["budget"] = budget = None if budget is None else positive_count("budget", budget)
     if lower_budget is not None:
         options["lower_budget"] = lower_budget = positive_count("lower_budget", lower_budget)
     entrants = {label: Entrant(method, its | options) for label, (method, its) in entries.items()}

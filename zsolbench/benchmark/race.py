@@ -103,6 +103,12 @@ def _facts(problem: Problem) -> Record:
     }
 
 
+def _on_own_budget(name: str, problem: Problem, entrant: Entrant) -> Entrant:
+    if problem.budget is None:
+        raise ValueError(f"the problem {name!r} has no budget of its own, so give one for all")
+    return entrant._replace(options={**entrant.options, "budget": problem.budget})
+
+
 def race(
     problems: Mapping[str, Problem],
     entrants: Mapping[str, Entrant],
@@ -121,7 +127,7 @@ def race(
     A record's name is a digest of all that decides it, so a stale one is never found. The
     problems named in `checked` are compiled here first, so that bad input is raised before any run.
     A problem whose fingerprint is not the `expected` one raises as soon as that is known.
-    An `executor` takes the place of the `workers`.
+    An `executor` takes the place of the `workers`. An entrant without a budget gets the problem's.
     """
     expected = expected or {}
     results: list[Record] = []
@@ -130,13 +136,19 @@ def race(
     digests = {label: _entrant_digest(one) if folder else "" for label, one in entrants.items()}
     for name, problem in problems.items():
         digest, before = fingerprint(problem) if folder else "", len(jobs)
-        workload = _Workload(problem, dict(entrants), executor is not None)
+        own = {
+            label: _on_own_budget(name, problem, one)
+            for label, one in entrants.items()
+            if one.options.get("budget") is None
+        }
+        workload = _Workload(problem, {**entrants, **own}, executor is not None)
         facts = records.plain(_facts(problem))
         for label in entrants:
             for run in range(runs):
                 key = fingerprint(name, digest, label, digests[label], seed, run)
                 path = folder / "runs" / f"{key}.json" if folder else None
                 known = {"key": key, "problem": name, "method": label, "run": run, "seed": seed}
+                known |= {"own_budget": problem.budget} if label in own else {}
                 results.append(_stored(path) or known | facts)
                 if "status" not in results[-1]:
                     pending.append((results[-1], path))

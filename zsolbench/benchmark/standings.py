@@ -131,12 +131,13 @@ def _finished_runs(records: Sequence[Record]) -> list[FinishedRun]:
 
 
 class Standings:
-    """The records of a race by problem and method."""
+    """The records of a race by problem and method. Without a `budget`, each problem had its own."""
 
     def __init__(
-        self, records: Sequence[Record], budget: int, lower_budget: int | None = None
+        self, records: Sequence[Record], budget: int | None, lower_budget: int | None = None
     ) -> None:
-        self.budget, self.lower_budget = budget, lower_budget
+        self.budgets = {record["problem"]: budget or record["own_budget"] for record in records}
+        self.lower_budget = lower_budget
         self._finest = max((record.get("stopped_within", 0.0) for record in records), default=0.0)
         self.problems = list(dict.fromkeys(record["problem"] for record in records))
         self.methods = list(dict.fromkeys(record["method"] for record in records))

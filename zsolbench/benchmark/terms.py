@@ -14,14 +14,15 @@ class Terms(NamedTuple):
     Attributes:
         problems: the fingerprint of each by its label, which includes its start. It is None if no
             run got as far as taking it.
-        seed, runs, budget, lower_budget, time_limit: as given to `compare`.
+        seed, runs, budget, lower_budget, time_limit: as given to `compare`. A budget of None stands
+            for each problem's own, which the records hold as `own_budget`.
         group: that of the archived baselines, if there are any.
     """
 
     problems: dict[str, Fingerprint | None]
     seed: int | None
     runs: int
-    budget: int
+    budget: int | None
     lower_budget: int | None = None
     time_limit: float | None = None
     group: str | None = None
@@ -41,9 +42,15 @@ def _shared(name: str, values: Sequence[Any]) -> Any:
     return distinct[0]
 
 
-def terms_of(records: Sequence[Record], budget: int) -> Terms:
+def terms_of(records: Sequence[Record], budget: int | None) -> Terms:
     """The terms of these runs. Raises `ValueError`, with the term's name, if they disagree."""
     spent = [record["settings"].get("budget") for record in records if "settings" in record]
+    if budget is None:
+        spent, own_budgets = [], dict[str, int | None]()
+        for record in records:
+            given = record.get("own_budget")
+            first = own_budgets.setdefault(record["problem"], given)
+            _shared(f"budget on {record['problem']!r}", [first, given])
     limits = [record["limits"] for record in records if "limits" in record]
     _shared("budget", [budget, *filter(None, spent), *(each["budget"] for each in limits)])
     others = {

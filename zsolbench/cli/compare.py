@@ -19,6 +19,10 @@ _DEFAULT_METHODS = [
 ]
 
 
+def budget(word: str) -> float | None:
+    return None if word == "own" else float(word)
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "problems", nargs="+", metavar="PROBLEM", help="a problem, a suite or MODEL.py"
@@ -31,7 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a name or FILE.py:FUNCTION",
     )
     parser.add_argument("--runs", type=int, default=20)
-    parser.add_argument("--budget", type=float, default=10_000, help="follower solves of each run")
+    parser.add_argument(
+        "--budget",
+        type=budget,
+        default=10_000,
+        help="follower solves of each run, or own for each problem's own budget",
+    )
     parser.add_argument(
         "--output", metavar="FOLDER", help="keeps finished runs, tables and figures"
     )

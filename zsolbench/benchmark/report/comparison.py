@@ -33,7 +33,7 @@ class Comparison:
     (2, 1, 2)
     """
 
-    def __init__(self, records: Sequence[Record], budget: int) -> None:
+    def __init__(self, records: Sequence[Record], budget: int | None) -> None:
         self.records, self.budget = list(records), budget
         self.terms = terms_of(self.records, budget)
         self._standings = Standings(self.records, budget, self.terms.lower_budget)

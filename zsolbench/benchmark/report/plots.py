@@ -51,7 +51,7 @@ def data_profile(
 ) -> Axes:
     shown = _shown(standings, methods, against)
     costs = _costs(standings, shown, tolerance, against)
-    first, last = 1.0, float(standings.budget)
+    first, last = 1.0, float(max(standings.budgets.values()))
     if against != "nfev":
         first = _SHORTEST_TIME if against == "seconds" else 1.0
         last = 1.5 * costs[np.isfinite(costs)].max(initial=10 * first)

@@ -43,7 +43,7 @@ def _row(standings: Standings, problem: str, method: str) -> dict[str, Any]:
     def column(key: str) -> Any:
         return floats([run.record.get(key, 0.0) for run in done] or [np.nan])
 
-    stuck = [run.is_stuck(standings.budget, standings.lower_budget) for run in done]
+    stuck = [run.is_stuck(standings.budgets[problem], standings.lower_budget) for run in done]
     return {
         "problem": problem,
         "method": method,
@@ -83,9 +83,9 @@ def differences(standings: Standings, baseline: str) -> pd.DataFrame:
 
 def _budgets(standings: Standings) -> str:
     lower = standings.lower_budget
-    return f"{standings.budget} follower solves" + (
-        f" or {lower} lower projections" if lower else ""
-    )
+    least, most = min(standings.budgets.values()), max(standings.budgets.values())
+    solves = f"{most}" if least == most else f"{least} to {most}"
+    return f"{solves} follower solves" + (f" or {lower} lower projections" if lower else "")
 
 
 def summary_table(standings: Standings, methods: Sequence[str] | None = None) -> Table:
