@@ -117,10 +117,29 @@ def test_bad_archives_are_refused(packed, tmp_path):
         archive.unpack(path)
 
 
-@pytest.mark.skipif(not archive.SHIPPED.exists(), reason="the archive has not been packed")
-def test_the_shipped_archive_is_small_and_its_problems_are_unchanged():
-    assert archive.SHIPPED.stat().st_size < 3_000_000
-    stored, problems = archive.unpack().terms.problems, zb.problems.suite("wide")
+def test_a_folder_holds_races_on_their_own_terms(packed, tmp_path):
+    costly = {"small": bowl(budget=7), "large": bowl(0.5, budget=12)}
+    runs = race(costly, {"guesses": Entrant(guesses, {})}, 3, 1, None, 1, None, False)
+    archive.pack(runs, tmp_path / "costly.json.xz")
+    archive.pack(packed[1], tmp_path / "free.json.xz")
+    for problems, spent in ((costly, [7] * 3 + [12] * 3), (FREE, [60] * 4)):
+        comparison = zb.compare(problems, {"mine": guesses}, archive=tmp_path, **HERE)
+        assert [r["nfev"] for r in comparison.records if r["method"] == "mine"] == spent
+        assert not comparison.differences().query("method == 'guesses'").difference.any()
+    with pytest.raises(ValueError, match="'large' and 'gauvin' were archived on different terms"):
+        zb.compare(costly | FREE, [idle], archive=tmp_path, **HERE)
+    with pytest.raises(ValueError, match="unknown problem of the archive 'cup'"):
+        zb.compare({"cup": bowl()}, [idle], archive=tmp_path, **HERE)
+
+
+def test_the_shipped_archives_are_small():
+    assert 0 < sum(path.stat().st_size for path in archive.SHIPPED.iterdir()) < 3_000_000
+
+
+@pytest.mark.parametrize("suite", ["wide", "standard", "applications", "unseen", "black-box"])
+def test_a_suite_is_shipped_and_its_problems_are_unchanged(suite):
+    problems = zb.problems.suite(suite)
+    stored = archive.holding(problems, archive.SHIPPED).terms.problems
     assert stored.keys() == problems.keys()
     changed = {
         name: changed_part(stored[name], numerical_fingerprint(problems[name])) for name in stored

@@ -1,16 +1,17 @@
-"""The leaderboard's runs as package data, so that a new method can be placed among them.
+"""The published races' runs as package data, so that a new method can be placed among them.
 
-    python -m zsolbench.benchmark.archive RECORD.json [...] [--output FILE]
+    python -m zsolbench.benchmark.archive RECORD.json [...] --output FILE
 
 packs the runs that are stored in those files. The archive is JSON under xz, with one list for each
-field, because like values compress well side by side.
+field, because like values compress well side by side. All its runs share their terms, so the
+package holds one archive for each race.
 """
 
 import argparse
 import json
 import lzma
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ from zsolbench.methods.options import unknown_name
 from zsolbench.problem import Problem
 
 FORMAT = 1
-SHIPPED = Path(__file__).with_name("leaderboard.json.xz")
+SHIPPED = Path(__file__).with_name("archives")
 MAX_BYTES = 3_000_000
 # Significant digits along a curve. Its ends, which decide what is solved, keep all of theirs.
 _DIGITS = {"gap": 4, "violation": 4, "seconds": 3}
@@ -31,6 +32,7 @@ _OF_A_PROBLEM = ("optimum", "precision", "dim", "stochastic", "constrained")
 _OF_A_RUN = (
     "problem", "method", "run", "status", "message", "ended_by", "objective", "sampled_gap",
     "violation", "seconds", "counts_solves", "stopped_within", "nit", "gradients", "gap", *COUNTS,
+    "own_budget",
 )  # fmt: skip
 
 
@@ -90,6 +92,7 @@ def _checked_terms(records: Sequence[Record]) -> Terms:
     for record in records:  # the limits are those that `solve` kept, where the best point counts
         settings = record.get("settings") or finished[0]["settings"]
         limits = {name: settings.get(name) for name in ("budget", "lower_budget", "time_limit")}
+        limits |= {"budget": None} if "own_budget" in record else {}
         marked.append(record | {"limits": limits | {"group": None}})
     terms = terms_of(marked, marked[0]["limits"]["budget"])
     if lacking := [label for label, fingerprint in terms.problems.items() if not fingerprint]:
@@ -97,7 +100,7 @@ def _checked_terms(records: Sequence[Record]) -> Terms:
     return terms
 
 
-def pack(records: Sequence[Record], path: Path = SHIPPED) -> int:
+def pack(records: Sequence[Record], path: Path) -> int:
     """Archive the records of `race`, which must share their terms. Returns the size in bytes."""
     terms = _checked_terms(records)
     curves = [record.get("curve", {}) for record in records]
@@ -124,7 +127,7 @@ def _rows(columns: Mapping[str, Sequence[Any]]) -> Iterator[Record]:
         yield {name: value for name, value in zip(columns, row, strict=True) if value is not None}
 
 
-def unpack(path: Path = SHIPPED) -> Archive:
+def unpack(path: Path) -> Archive:
     """Open what `pack` wrote."""
     try:
         content = json.loads(lzma.decompress(path.read_bytes()))
@@ -146,6 +149,23 @@ def unpack(path: Path = SHIPPED) -> Archive:
     return Archive(records, terms)
 
 
+def holding(labels: Collection[str], path: Path) -> Archive:
+    """The archive at `path`, or the one in that folder which has these problems."""
+    if not path.is_dir():
+        return unpack(path)
+    homes: dict[str, str] = {}
+    for file in sorted(path.glob("*.json.xz")):
+        archive = unpack(file)
+        if all(label in archive.terms.problems for label in labels):
+            return archive
+        homes |= dict.fromkeys(archive.terms.problems, file.name)
+    for label in labels:
+        if label not in homes:
+            raise unknown_name("problem of the archive", label, homes)
+    apart = " and ".join({homes[label]: repr(label) for label in labels}.values())
+    raise ValueError(f"{apart} were archived on different terms; compare one suite at a time")
+
+
 def _runs_in(stored: Any) -> Iterator[Record]:
     """The records of runs, however deep a job or a comparison keeps them."""
     if isinstance(stored, dict) and {"problem", "method", "run", "status"} <= stored.keys():
@@ -158,7 +178,7 @@ def _runs_in(stored: Any) -> Iterator[Record]:
 def main(words: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description="Pack stored runs as an archive of baselines.")
     parser.add_argument("files", nargs="+", type=Path, help="records of jobs or of comparisons")
-    parser.add_argument("--output", type=Path, default=SHIPPED, help="by default the package's own")
+    parser.add_argument("--output", type=Path, required=True, help="the archive to write")
     arguments = parser.parse_args(words)
     try:
         records = [run for path in arguments.files for run in _runs_in(read_record(path))]

@@ -122,7 +122,7 @@ def compare(
             With None and one worker, runs stay in this process.
         progress: whether to show a bar; by default there is one on a terminal.
         lower_budget: the most lower-level projections of each run.
-        archive: True adds the leaderboard's runs, and a path those of another archive. Only
+        archive: True adds the published runs of a suite, and a path those of another archive. Only
             `methods` are run, with the archive's seed, runs, budget and time limit. The baselines
             are those that saw what your methods saw: values alone, or gradients. Problems with
             constraints are left out, unless all have some.
@@ -134,7 +134,7 @@ def compare(
     [['auto', 'ok', 2], ['spsa', 'ok', 2]]
     """
     # These load pandas and Matplotlib, which `import zsolbench` must not.
-    from zsolbench.benchmark.archive import SHIPPED, unpack
+    from zsolbench.benchmark.archive import SHIPPED, holding
     from zsolbench.benchmark.race import GRACE_SECONDS, as_folder, master_seed, race
     from zsolbench.benchmark.report.comparison import Comparison
     from zsolbench.benchmark.supervisor import available_cores
@@ -147,7 +147,7 @@ def compare(
         raise ValueError(f"time_limit must be positive, not {time_limit!r}")
     shared_terms = ["budget", "rng"] + ["lower_budget"] * (lower_budget is not None)
     entries, (named, own) = _named_methods(methods, shared_terms), _named_problems(problems)
-    baselines = unpack(SHIPPED if archive is True else Path(archive)) if archive else None
+    baselines = holding(named, SHIPPED if archive is True else Path(archive)) if archive else None
     killed_after, options = time_limit, {}
     if baselines:
         given = {"budget": budget, "lower_budget": lower_budget, "time_limit": time_limit}
