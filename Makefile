@@ -2,7 +2,7 @@
 PYTHON ?= python3
 RUN := .venv/bin/python -m
 
-.PHONY: paper reproduce benchmark asv quick test lint check speed
+.PHONY: paper reproduce benchmark archive asv quick test lint check speed
 
 paper: .venv/installed
 	$(RUN) snakemake paper $(ARGS)
@@ -12,6 +12,10 @@ reproduce: .venv/installed
 
 benchmark: .venv/installed
 	$(RUN) snakemake benchmark $(ARGS)
+
+archive: .venv/installed
+	$(RUN) snakemake suite applications leaderboard unseen black_box $(ARGS)
+	$(RUN) experiments.workflow.archives
 
 asv: .venv/installed
 	$(RUN) experiments.history $(ARGS)

@@ -17,7 +17,7 @@ MEASURES = measures.MEASURES | {
     "dimension": _own("rates:dimension", "n", "stages", "accuracy"),
     "inexactness": _own("inexactness:inexactness", "share"),
     "readings": _own("readings:readings", "table", "readings"),
-    "race": _own("suite:suite_race", "suite", "every", "ipopt")._replace(
+    "race": _own("suite:suite_race", "suite", "every", "ipopt", "black_box")._replace(
         methods=_RACED, runs_a_suite=True
     ),
     "work_to_accuracy": _own("dimension:work_to_accuracy", "family", "largest", "accuracy"),

@@ -14,11 +14,14 @@ _GRACE_SECONDS = 30  # past the time limit, for scoring, before a run is killed
 def suite_race(cell: Cell, folder: Path) -> list[Run]:
     """Each run has the same budget and time limit; at either, its best point so far counts.
 
-    `every` keeps one in so many instances, and `ipopt` adds `saa-nlp`.
+    `every` keeps one in so many instances, and `ipopt` adds `saa-nlp`. `black_box` leaves out
+    the methods that need gradients, and stops no baseline early, since its values may be inexact.
+    Without a `budget`, each problem has its own.
     """
     settings = cell.settings
-    limits = {"budget": settings["budget"], "time_limit": settings["time_limit"]}
-    field = LEAGUES["values"] | PAPERS_CONSTANTS | LEAGUES["gradients"]
+    limits = {"budget": settings.get("budget"), "time_limit": settings["time_limit"]}
+    is_black_box = settings.get("black_box")
+    field = LEAGUES["values"] | PAPERS_CONSTANTS | ({} if is_black_box else LEAGUES["gradients"])
     if settings.get("ipopt"):
         field |= AGAINST_TIME
     chosen = list(suite(settings["suite"]).items())[:: settings.get("every", 1)]
@@ -26,7 +29,10 @@ def suite_race(cell: Cell, folder: Path) -> list[Run]:
 
     def records(field: dict[str, Entrant], constrained: bool) -> list[Run]:
         entrants = {
-            label: entrant._replace(options={**entrant.options, **limits})
+            label: entrant._replace(
+                options={**entrant.options, **limits},
+                stop_within=None if is_black_box else entrant.stop_within,
+            )
             for label, entrant in field.items()
         }
         problems = {name: one for name, one in chosen if bool(one.constraints) == constrained}

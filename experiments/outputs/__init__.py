@@ -40,6 +40,10 @@ TABLES = {
     "leaderboard_exceptions": Output("suite:exceptions", ("leaderboard",)),
     "leaderboard_gaps": Output("leaderboard:gap_ratios", ("leaderboard",)),
     "leaderboard_gap_exceptions": Output("leaderboard:gap_exceptions", ("leaderboard",)),
+    "applications": Output("suite:table", ("applications",)),
+    "unseen": Output("unseen:table", ("unseen",)),
+    "unseen_exceptions": Output("suite:exceptions", ("unseen",)),
+    "black_box": Output("black_box:table", ("black_box",)),
     "ipopt_limits": Output("beyond:ipopt_limits", ("ipopt_limits",)),
     "dimension_work": Output("dimension:table", ("dimension_race",)),
 }
@@ -52,8 +56,8 @@ FIGURES = {
     "complexity": Output("complexity:figure", ("complexity",)),
     "inexactness_curves": Output("inexactness:figure", ("inexactness",)),
     "scaling": Output("scaling:figure", ("scaling",)),
-    "data_profile": Output("suite:data_profile", ("suite",)),
-    "performance_profile": Output("suite:performance_profile", ("suite",)),
+    "data_profile": Output("profiles:data_profile", ("suite",)),
+    "performance_profile": Output("profiles:performance_profile", ("suite",)),
     "race": Output("leaderboard:figure", ("leaderboard",)),
     "dimension_race": Output("dimension:figure", ("dimension_race",)),
 }
@@ -64,5 +68,6 @@ BENCHMARK = (
     "dimension", "stall", "firmness", "firmness_by_setting",
     "leaderboard", "leaderboard_exceptions", "leaderboard_gaps", "leaderboard_gap_exceptions",
     "race", "dimension_race", "dimension_work", "ipopt_limits", "auto_planted",
+    "applications", "unseen", "unseen_exceptions", "black_box",
 )  # fmt: skip
 ON_REQUEST = ("suite_long", *BENCHMARK)

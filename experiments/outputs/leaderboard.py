@@ -8,20 +8,14 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from experiments.measures.field import LEAGUES, PAPERS_CONSTANTS, TOLERANCES
+from experiments.outputs.gaps import GAPS, geometric_mean, log_gaps, noisy_problems
 from experiments.outputs.suite import League, leagues, solved_count
 from zsolbench.benchmark.report.estimates import estimates, named
 from zsolbench.benchmark.report.figures import COLOURS, journal_figure, legend_below
 from zsolbench.benchmark.report.tables import Table
-from zsolbench.benchmark.standings import Standings
 from zsolbench.compiling.jit import Array
-from zsolbench.intervals import Interval, mean_interval, resamples
+from zsolbench.intervals import Interval, resamples
 from zsolbench.study.rows import COLUMNS, MISSING, Cell, Row, as_frame, listed, new_row
-
-_FLOOR = 1e-10  # of the first gap; smaller gaps are the followers' rounding errors
-_GAPS = (
-    "An instance's gap is the geometric mean over runs, and no smaller than the precision of its "
-    "reference value. A failed or skipped run keeps the gap at the start."
-)
 
 
 def _without_constraints(cell: Cell) -> list[League]:
@@ -29,25 +23,8 @@ def _without_constraints(cell: Cell) -> list[League]:
     return [league for league in leagues(cell) if league.name != "constraints"]
 
 
-def _log_gaps(standings: Standings) -> tuple[list[str], Array, Array]:
-    """The noisy instances, log(gap / first gap)[method, instance, run], and where time ran out."""
-    noisy = [
-        p for p in standings.problems if standings.cells[p, standings.methods[0]][0]["stochastic"]
-    ]
-    logs = np.zeros((len(standings.methods), len(noisy), standings.runs))
-    timed = np.zeros(logs.shape[:2], dtype=bool)
-    for row, method in enumerate(standings.methods):
-        for column, problem in enumerate(noisy):
-            for run in standings.finished(problem, method):
-                floor = max(run.resolution, _FLOOR * run.first_gap)
-                share = max(run.gaps[-1], floor) / max(run.first_gap, floor)
-                logs[row, column, run.record["run"]] = np.log(share)
-                timed[row, column] |= run.record["ended_by"] == "time_limit"
-    return noisy, logs, timed
-
-
-def _geometric_mean(logs: Array) -> Interval:
-    """With a bootstrap interval over instances."""
+def _over_instances(logs: Array) -> Interval:
+    """The geometric mean, with a bootstrap interval."""
     if not logs.size:
         return MISSING
     ends = np.quantile(resamples(logs.size) @ logs, [0.025, 0.975])
@@ -56,7 +33,8 @@ def _geometric_mean(logs: Array) -> Interval:
 
 def _ratio_rows(league: League) -> Iterator[Row]:
     standings, case = league.standings, f"{league.case} {league.name}"
-    noisy, by_run, timed = _log_gaps(standings)
+    noisy = noisy_problems(standings)
+    by_run, timed = log_gaps(standings, noisy)
     if not noisy:
         return
     logs = by_run.mean(axis=2)
@@ -64,10 +42,10 @@ def _ratio_rows(league: League) -> Iterator[Row]:
     def row(baseline: str, theirs: Array, was_timed: ArrayLike) -> Row:
         ratios, is_untimed = logs[0] - theirs, np.logical_not(was_timed)
         untimed = {
-            **named("untimed_value", _geometric_mean(ratios[is_untimed])),
+            **named("untimed_value", _over_instances(ratios[is_untimed])),
             "untimed_instances": np.sum(is_untimed),
         }
-        estimate = _geometric_mean(ratios)
+        estimate = _over_instances(ratios)
         return new_row(
             case, baseline, "gap ratio", estimate, standings.runs, instances=len(noisy), **untimed
         )
@@ -89,7 +67,7 @@ def gap_ratios(leaderboard: list[Cell]) -> Table:
         "The geometric mean over noisy instances of auto's gap over the baseline's, with a "
         "bootstrap interval; below 1, auto is ahead. The best baseline comes first. The last row "
         "picks one for each instance after the race, which also picks its luck. The last two "
-        f"columns leave out the instances where that baseline met the time limit. {_GAPS}"
+        f"columns leave out the instances where that baseline met the time limit. {GAPS}"
     )
     more = {
         "instances": data.instances,
@@ -99,28 +77,22 @@ def gap_ratios(leaderboard: list[Cell]) -> Table:
     return listed("auto's gap over each baseline's, on noisy problems", note, data, "ratio", more)
 
 
-def _over_runs(logs: Array) -> Interval:
-    """The geometric mean, with Student's interval for the logarithms."""
-    return Interval(*np.exp(mean_interval(logs)).tolist())
-
-
 def gap_exceptions(leaderboard: list[Cell]) -> Table:
     rows = []
     for cell in leaderboard:
         for case, name, standings in _without_constraints(cell):
-            noisy, by_run, _ = _log_gaps(standings)
+            noisy = noisy_problems(standings)
+            by_run, _ = log_gaps(standings, noisy)
             logs = by_run.mean(axis=2)
             for column in np.flatnonzero(logs.min(axis=0) < logs[0]):
                 best = logs[:, column].argmin()
-                ratio = _over_runs(by_run[0, column] - by_run[best, column])
+                ratio = geometric_mean(by_run[0, column] - by_run[best, column])
                 names = (f"{case} {name}", standings.methods[best], noisy[column])
-                own = named("auto_gap", _over_runs(by_run[0, column]))
+                own = named("auto_gap", geometric_mean(by_run[0, column]))
                 rows.append(new_row(*names, ratio, standings.runs) | own)
     columns = [*COLUMNS, *named("auto_gap", MISSING)]
     data = as_frame("leaderboard_gap_exceptions", rows).reindex(columns=columns)
-    note = (
-        f"Every noisy instance on which a baseline ended nearer to the optimum than auto. {_GAPS}"
-    )
+    note = f"Every noisy instance on which a baseline ended nearer to the optimum than auto. {GAPS}"
     more = {"auto's gap over the first": estimates(data, "auto_gap")}
     title, keys = "Where a baseline's gap is below auto's", {"case": "case", "quantity": "instance"}
     return listed(title, note, data, "auto's gap over the method's", more, keys)

@@ -1,18 +1,17 @@
-"""The field of methods on a suite: who solved how much, where auto lost, and the profiles."""
+"""The field of methods on a suite: who solved how much, and where auto lost."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
+import pandas as pd
 
-from experiments.measures.field import AGAINST_TIME, LEAGUES, PAPERS_CONSTANTS, TOLERANCES
+from experiments.measures.field import LEAGUES, PAPERS_CONSTANTS, TOLERANCES
 from zsolbench.benchmark.profiles import profile
+from zsolbench.benchmark.race import TIME_OUT
 from zsolbench.benchmark.ranking import family
-from zsolbench.benchmark.report import plots
-from zsolbench.benchmark.report.folder import profile_figure
 from zsolbench.benchmark.report.tables import Table
-from zsolbench.benchmark.standings import Standings
+from zsolbench.benchmark.standings import Record, Standings
 from zsolbench.compiling.jit import Array
 from zsolbench.intervals import Interval, mean_interval
 from zsolbench.study.rows import COLUMNS, Cell, Row, as_frame, listed, new_row
@@ -21,6 +20,7 @@ SOLVED = (
     "A run solves an instance if its last gap is within the tolerance times the gap at the start, "
     "or within the precision of the reference value."
 )
+_TITLES = {"leaderboard": "The leaderboard", "applications": "The methods on the applications"}
 _ONLY_WITH_GRADIENTS = "implicit-gradient"  # so it is skipped just where a problem has none
 
 
@@ -30,6 +30,11 @@ class League(NamedTuple):
     case: str
     name: str
     standings: Standings
+
+    def title(self, tolerance: float) -> str:
+        return f"{self.case} tolerance={tolerance:g}" + f" with {self.name}" * (
+            self.name != "values"
+        )
 
 
 def leagues(cell: Cell) -> Iterator[League]:
@@ -48,7 +53,7 @@ def leagues(cell: Cell) -> Iterator[League]:
     }
     for name, runs in by_league.items():
         if runs:
-            yield League(cell["case"], name, Standings(runs, cell["settings"]["budget"]))
+            yield League(cell["case"], name, Standings(runs, cell["settings"].get("budget")))
 
 
 def solved_count(costs: Array, problems: Sequence[str]) -> Interval:
@@ -59,43 +64,59 @@ def solved_count(costs: Array, problems: Sequence[str]) -> Interval:
 
 def _contests(cells: list[Cell]) -> Iterator[tuple[str, Standings, Array]]:
     for cell in cells:
-        for case, league, standings in leagues(cell):
+        for league in leagues(cell):
             for tolerance in TOLERANCES:
-                name = f"{case} tolerance={tolerance:g}"
-                name += "" if league == "values" else f" with {league}"
-                yield name, standings, standings.costs_to_solve(tolerance)
+                costs = league.standings.costs_to_solve(tolerance)
+                yield league.title(tolerance), league.standings, costs
 
 
-def _solved_rows(case: str, standings: Standings, costs: Array) -> Iterator[Row]:
+def _is_timed(run: Record) -> bool:
+    """Whether the time limit ended it, with an answer or by killing it."""
+    return run.get("ended_by") == "time_limit" or run.get("message", "").startswith(TIME_OUT)
+
+
+def endings(standings: Standings, method: str, problems: Sequence[str]) -> Row:
+    """How many of a method's runs ended otherwise than by its own choice or the budget."""
+    runs = [run for problem in problems for run in standings.cells[problem, method]]
+    timed = sum(map(_is_timed, runs))
+    counts = {key: sum(run["status"] == key for run in runs) for key in ("failed", "skipped")}
+    return counts | {"timed": timed, "timed_share": timed / len(runs)}
+
+
+def ending_columns(data: pd.DataFrame) -> dict[str, Any]:
+    pairs = zip(data.timed, data.timed_share, strict=True)
+    timed = [f"{count} ({share:.1%})" for count, share in pairs]
+    return {"failed": data.failed, "skipped": data.skipped, "timed": timed}
+
+
+def endings_note(settings: Mapping[str, Any]) -> str:
+    return (
+        "Failed and skipped runs count as unsolved. Timed runs, with their share of the method's "
+        f"runs, met the limit of {settings['time_limit']:g} s, where the best point so far counts. "
+        "The ZSOL methods use the pilot rule, unless labelled."
+    )
+
+
+def solved_rows(case: str, standings: Standings, costs: Array) -> Iterator[Row]:
+    problems = standings.problems
     for method, own in zip(standings.methods, costs, strict=True):
-        runs = [run for problem in standings.problems for run in standings.cells[problem, method]]
-        ends = np.array([run.get("ended_by", run["status"]) for run in runs]).reshape(own.shape)
-        counts = {
-            "instances": len(own),
-            "failed": np.sum(ends == "failed"),
-            "skipped": np.sum(ends == "skipped"),
-            "timed": np.sum(ends == "time_limit"),
-            "timed_unsolved": np.sum((ends == "time_limit") & np.isinf(own)),
-        }
-        yield new_row(
-            case, method, "solved", solved_count(own, standings.problems), standings.runs, **counts
-        )
+        timed = [[_is_timed(run) for run in standings.cells[name, method]] for name in problems]
+        counts = {"instances": len(own), **endings(standings, method, problems)}
+        counts["timed_unsolved"] = np.sum(np.isinf(own) & timed)
+        yield new_row(case, method, "solved", solved_count(own, problems), standings.runs, **counts)
 
 
 def table(**experiments: list[Cell]) -> Table:
     ((name, cells),) = experiments.items()
-    data = as_frame(name, (row for contest in _contests(cells) for row in _solved_rows(*contest)))
-    settings = cells[0]["settings"]
+    data = as_frame(name, (row for contest in _contests(cells) for row in solved_rows(*contest)))
     note = (
         f"Instances solved, averaged over runs, with a bootstrap interval over families. {SOLVED} "
-        f"Failed and skipped runs count as unsolved. Timed runs met the limit of "
-        f"{settings['time_limit']:g} s, where the best point so far counts; the last column counts "
-        "those that it left unsolved. The ZSOL methods use the pilot rule, unless labelled."
+        f"{endings_note(cells[0]['settings'])}"
     )
-    counts = {"of": data.instances, "failed": data.failed, "skipped": data.skipped}
-    counts |= {"timed": data.timed, "timed, unsolved": data.timed_unsolved}
-    title = "The leaderboard" if name == "leaderboard" else "The methods on the standard suite"
-    return listed(title, note, data, "solved", counts)
+    counts = {"of": data.instances, **ending_columns(data), "timed, unsolved": data.timed_unsolved}
+    return listed(
+        _TITLES.get(name, "The methods on the standard suite"), note, data, "solved", counts
+    )
 
 
 def exceptions(**experiments: list[Cell]) -> Table:
@@ -133,47 +154,4 @@ def exceptions(**experiments: list[Cell]) -> Table:
         "lead",
         more,
         {"case": "case", "quantity": "instance"},
-    )
-
-
-def _field(cell: Cell) -> tuple[Standings, list[str], list[str], list[str]]:
-    """All runs, and the methods of the panels for values, for gradients and for time."""
-    free = [run for run in cell["runs"] if not run["constrained"]]
-    standings = Standings(free, cell["settings"]["budget"])
-    values, gradients = list(LEAGUES["values"]), list(LEAGUES["gradients"])
-    timed = [label for label in [*values, *gradients, *AGAINST_TIME] if label in standings.methods]
-    return standings, values, gradients, timed
-
-
-def data_profile(suite: list[Cell]) -> Figure:
-    """Data profiles on the standard suite.
-
-    The share of runs solved, at the largest budget, with 95% bootstrap bands or bars. Methods that
-    see values and methods that see gradients race apart, except against time. Each legend is in
-    the order of the finish.
-    """
-    standings, values, gradients, timed = _field(suite[-1])
-    return profile_figure(
-        standings,
-        plots.data_profile,
-        [
-            ("values", "nfev", [*values, *PAPERS_CONSTANTS]),
-            ("values", "simplex", values),
-            ("gradients", "nfev", gradients),
-            ("all", "seconds", timed),
-        ],
-    )
-
-
-def performance_profile(suite: list[Cell]) -> Figure:
-    """Performance profiles on the standard suite.
-
-    The share of runs solved within a factor of the least work in the same panel, with 95%
-    bootstrap bands or bars.
-    """
-    standings, values, gradients, timed = _field(suite[-1])
-    return profile_figure(
-        standings,
-        plots.performance_profile,
-        [("values", "nfev", values), ("gradients", "nfev", gradients), ("all", "seconds", timed)],
     )

@@ -2,11 +2,15 @@
 
 import numpy as np
 import pytest
+from matplotlib.collections import PolyCollection
 
 from experiments.measures.dimension import family
 from experiments.measures.field import LEAGUES, PAPERS_CONSTANTS, WITH_CONSTRAINTS
-from experiments.outputs import leaderboard, suite
+from experiments.outputs import black_box, leaderboard, profiles, suite, unseen
+from experiments.workflow import archives, settings
+from tests.typeset import dropped
 from zsolbench.methods.registry import METHODS, find_method
+from zsolbench.problems.suites import SUITES
 
 FIELD = LEAGUES["values"] | PAPERS_CONSTANTS | LEAGUES["gradients"]
 LAST_GAPS = {("a", "auto"): 1e-6, ("b", "auto"): 1e-3, ("a", "cma"): 4e-6, ("b", "cma"): 1e-5}
@@ -66,7 +70,59 @@ def test_figures_show_the_whole_field():
         label.get_text() for ax in leaderboard.figure(CELLS).axes for label in ax.get_yticklabels()
     ]
     assert sorted(named) == sorted(FIELD) and named[0] == "cma"
-    assert len(suite.data_profile(CELLS).axes[0].get_lines()) == len(FIELD) - 3
+
+
+@pytest.mark.parametrize("draw", [profiles.data_profile, profiles.performance_profile])
+def test_profiles_show_every_method_with_its_band_and_few_to_a_panel(draw):
+    axes = draw(CELLS).axes
+    assert {line.get_label() for ax in axes for line in ax.get_lines()} == set(FIELD)
+    for ax in axes:
+        bands = [each for each in ax.collections if isinstance(each, PolyCollection)]
+        assert 0 < len(bands) == len(ax.get_lines()) <= 4
+
+
+def test_the_unseen_table_ranks_and_sets_gaps_against_autos():
+    table = unseen.table(CELLS)
+    fine = table.data[table.data.case == "open tolerance=0.0001"].set_index("method")
+    assert list(fine.index[:2]) == ["cma", "auto"] and list(fine.value[:2]) == [2, 1]
+    assert fine.gap_ratio["cma"] == pytest.approx((4 * 0.01) ** 0.5)
+    assert (fine.timed_share["cma"], fine.timed_share["auto"]) == (0.5, 0)
+    assert fine.p_value["spsa"] == 1  # two families can show nothing
+    assert "2 (50.0%)" in table.markdown() and dropped(table.data, table.markdown()) == []
+
+
+def test_the_black_box_table_counts_by_kind_on_each_problems_budget():
+    names = {"a": "exact-a", "b": "rounded-b"}
+    runs = [
+        run | {"problem": names[run["problem"]], "own_budget": 9}
+        for run in RUNS
+        if run["method"] not in LEAGUES["gradients"]
+    ]
+    runs[0] = runs[0] | {"status": "failed", "message": "time-out: over the limit of 1 s"}
+    table = black_box.table([{"case": "", "settings": {"time_limit": 1}, "runs": runs}])
+    rows = table.data.set_index(["case", "method"])
+    auto = rows.xs("auto", level="method")
+    assert auto["solved_0.01"].to_dict() == {"all": 1.5, "exact": 0.5, "rounded": 1}
+    assert auto.timed_share.to_dict() == {"all": 0.25, "exact": 0.5, "rounded": 0}
+    assert rows.value["rounded", "cma"] == pytest.approx(0.01)
+    assert rows["solved_0.1"]["all", "spsa"] == 0 < rows["solved_0.1_high"]["all", "spsa"]
+    assert dropped(table.data, table.markdown()) == []
+
+
+def raced_suites(experiment, quick=False):
+    jobs = settings.jobs(experiment, settings.Overrides(quick=quick))
+    return {cell.settings["suite"] for job in jobs for cell in job.cells}
+
+
+def test_the_archived_races_hold_every_suites_instances_once():
+    names = [name for race in archives.RACES for name in raced_suites(race)]
+    raced = [repr(instance) for name in names for instance in SUITES[name]]
+    assert sorted(raced) == sorted({repr(each) for suite in SUITES.values() for each in suite})
+
+
+def test_no_quick_race_touches_the_unseen_suite():
+    assert raced_suites("unseen") == {"unseen"}
+    assert all("unseen" not in raced_suites(race, quick=True) for race in archives.RACES)
 
 
 @pytest.mark.parametrize("name", ["smooth", "kinked"])

@@ -29,6 +29,7 @@ from zsolbench.problems import catalog
 from zsolbench.scenarios.streams import Seed, Streams
 
 GRACE_SECONDS = 30  # past a limit at which the best point counts, before the run is killed
+TIME_OUT = "time-out: "  # starts the message of a run that was killed at its limit
 _WARM_UP_SECONDS = 0.1  # enough for imports and tracing; runs leave compilation out themselves
 
 
@@ -174,7 +175,7 @@ def race(
         for index, outcome in finished:
             record, path = pending[index]
             if isinstance(outcome, Fault):
-                prefix = "time-out: " if outcome.kind == "timeout" else ""
+                prefix = TIME_OUT if outcome.kind == "timeout" else ""
                 outcome = {"status": "failed", "message": prefix + outcome.message}
             record.update({"provenance": records.provenance()} | records.plain(outcome))
             name = record["problem"]

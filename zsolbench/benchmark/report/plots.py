@@ -28,17 +28,42 @@ def _costs(standings: Standings, shown: list[str], tolerance: float, against: Ax
     return standings.costs_to_solve(tolerance, against)[list(map(standings.methods.index, shown))]
 
 
-def _draw(
-    standings: Standings, ax: Axes, costs: dict[str, Array], grid: Array, xlabel: str, legend: bool
-) -> Axes:
+def _bands(standings: Standings, shown: list[str], costs: Array, grid: Array) -> dict[str, Band]:
     families = [family(problem) for problem in standings.problems]
-    bands = {method: profile(own, grid, families) for method, own in costs.items()}
+    return {name: profile(own, grid, families) for name, own in zip(shown, costs, strict=True)}
+
+
+def _draw(
+    standings: Standings, ax: Axes, bands: dict[str, Band], xlabel: str, legend: bool
+) -> Axes:
     styles = [standings.methods.index(method) for method in bands]
     figures.draw_bands(
         ax, bands, xlabel, "share solved", log_y=False, steps=True, legend=legend, styles=styles
     )
     ax.set_ylim(-0.02, 1.02)
     return ax
+
+
+def data_bands(
+    standings: Standings, tolerance: float, against: Axis, methods: Sequence[str] | None
+) -> dict[str, Band]:
+    shown = _shown(standings, methods, against)
+    costs = _costs(standings, shown, tolerance, against)
+    first, last = 1.0, float(max(standings.budgets.values()))
+    if against != "nfev":
+        first = _SHORTEST_TIME if against == "seconds" else 1.0
+        last = 1.5 * costs[np.isfinite(costs)].max(initial=10 * first)
+    return _bands(standings, shown, costs, np.geomspace(first, last, _PROFILE_POINTS))
+
+
+def performance_bands(
+    standings: Standings, tolerance: float, against: Axis, methods: Sequence[str] | None
+) -> dict[str, Band]:
+    shown = _shown(standings, methods, against)
+    least = _SHORTEST_TIME if against == "seconds" else 1.0
+    ratios = performance_ratios(_costs(standings, shown, tolerance, against) / least)
+    grid = np.geomspace(1, 2 * ratios[np.isfinite(ratios)].max(initial=1.0), _PROFILE_POINTS)
+    return _bands(standings, shown, ratios, grid)
 
 
 def data_profile(
@@ -49,14 +74,8 @@ def data_profile(
     methods: Sequence[str] | None,
     legend: bool,
 ) -> Axes:
-    shown = _shown(standings, methods, against)
-    costs = _costs(standings, shown, tolerance, against)
-    first, last = 1.0, float(max(standings.budgets.values()))
-    if against != "nfev":
-        first = _SHORTEST_TIME if against == "seconds" else 1.0
-        last = 1.5 * costs[np.isfinite(costs)].max(initial=10 * first)
-    grid = np.geomspace(first, last, _PROFILE_POINTS)
-    return _draw(standings, ax, dict(zip(shown, costs, strict=True)), grid, AXES[against], legend)
+    bands = data_bands(standings, tolerance, against, methods)
+    return _draw(standings, ax, bands, AXES[against], legend)
 
 
 def performance_profile(
@@ -67,13 +86,9 @@ def performance_profile(
     methods: Sequence[str] | None,
     legend: bool,
 ) -> Axes:
-    shown = _shown(standings, methods, against)
     against = "nfev" if against == "simplex" else against  # n + 1 cancels in a ratio
-    least = _SHORTEST_TIME if against == "seconds" else 1.0
-    ratios = performance_ratios(_costs(standings, shown, tolerance, against) / least)
-    grid = np.geomspace(1, 2 * ratios[np.isfinite(ratios)].max(initial=1.0), _PROFILE_POINTS)
-    xlabel = f"{AXES[against]} / those of the best method"
-    return _draw(standings, ax, dict(zip(shown, ratios, strict=True)), grid, xlabel, legend)
+    bands = performance_bands(standings, tolerance, against, methods)
+    return _draw(standings, ax, bands, f"{AXES[against]} / those of the best method", legend)
 
 
 def convergence(
