@@ -148,7 +148,7 @@ def compare(
     shared_terms = ["budget", "rng"] + ["lower_budget"] * (lower_budget is not None)
     entries, (named, own) = _named_methods(methods, shared_terms), _named_problems(problems)
     baselines = holding(named, SHIPPED if archive is True else Path(archive)) if archive else None
-    killed_after, options = time_limit, {}
+    killed_after, options = time_limit, dict[str, Any]()
     if baselines:
         given = {"budget": budget, "lower_budget": lower_budget, "time_limit": time_limit}
         _refuse_conflicts(baselines, entries, runs=runs, rng=rng, **given)
