@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from zsolbench.compiling.counting import calls_for_a_check
 from zsolbench.compiling.fingerprint import names_used, plain_function, walk
 from zsolbench.compiling.functions import Pointer, abridged, call_model, distrust
 from zsolbench.compiling.jit import Array
@@ -141,7 +142,8 @@ def _timely(items: Iterable[Point]) -> Iterator[Point]:
 def _refuse_noise(name: str, pointer: Pointer, points: Sequence[Point], may_draw: bool) -> None:
     rounds = -(-_REPEATS_IF_RANDOM // len(points)) if may_draw else 1
     known: dict[int, Array | None] = {}
-    for point in _timely(list(points) * rounds):
+    repeats = int(min(calls_for_a_check(pointer.function), rounds * len(points)))
+    for point in _timely((list(points) * rounds)[:repeats]):
         if id(point) not in known:
             known[id(point)] = _python_value(pointer, point)
         first, second = known[id(point)], _python_value(pointer, point)

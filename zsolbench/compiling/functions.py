@@ -16,6 +16,7 @@ import numpy as np
 from numba.extending import overload
 
 from zsolbench.compiling.blame import blame_model
+from zsolbench.compiling.counting import count_call
 from zsolbench.compiling.fingerprint import frozen_state, plain_function, walk, why_no_digest
 from zsolbench.compiling.interrupts import call_interruptibly
 from zsolbench.compiling.jit import (
@@ -155,6 +156,7 @@ def abridged(point: Array) -> str:
 
 def call_model(function: Callable[..., Any], x: Array, *arguments: Array) -> Array | None:
     """Call a function of the model as Python, during a run at x. Its errors are marked as such."""
+    count_call(function)
     try:
         returned = call_interruptibly(function, *(argument.copy() for argument in arguments))
         return None if returned is None else as_vector(returned)
@@ -276,6 +278,7 @@ def call_checked(
     call = f"{name}({', '.join(arguments)})"
     sizes = ", ".join(f"{key} has size {value.size}" for key, value in arguments.items())
     copies = [value.copy() for value in arguments.values()]
+    count_call(function)
     try:
         with np.errstate(all="ignore"):
             returned = (plain_function(function) or function)(*copies)
