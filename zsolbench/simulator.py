@@ -3,7 +3,7 @@
 import math
 import numbers
 import os
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from zsolbench.compiling.functions import Interpreted
@@ -29,8 +29,8 @@ class Simulator(Interpreted):
     """
 
     _: KW_ONLY
-    executor: Any = None
-    journal: str | os.PathLike[str] | None = None
+    executor: Any = field(default=None, compare=False)  # these two change no result
+    journal: str | os.PathLike[str] | None = field(default=None, compare=False)
     retries: int = 0
     timeout: float | None = None
 
@@ -46,3 +46,7 @@ class Simulator(Interpreted):
         timeout = 1.0 if self.timeout is None else self.timeout
         if not (isinstance(timeout, numbers.Real) and 0 < float(timeout) < math.inf):
             raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """An executor cannot leave its process, so a race's workers make their calls themselves."""
+        return vars(self) | {"executor": None}

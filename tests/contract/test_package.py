@@ -17,6 +17,9 @@ LAYERS = [
     "scenarios",
     "sets",
     "problem",
+    "executors",
+    "simulator",
+    "simulation",
 ]
 LAYERS += [
     "followers",
