@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from zsolbench.compiling.counting import BudgetSpent, count_work
 from zsolbench.compiling.failures import (
     OBJECTIVE_NOT_FINITE,
     OK,
@@ -26,6 +27,7 @@ from zsolbench.implicit.model import Model
 from zsolbench.implicit.natives import Native
 from zsolbench.implicit.threads import SECONDS_PER_CALL, spread
 from zsolbench.scenarios.sources import Batch
+from zsolbench.simulation.calls import calls_behind
 
 _ONE = Batch(np.empty((1, 0)), np.ones(1), exact=True)
 _NUMBERS_PER_CALL = 2**16  # of responses that are differentiated between two looks for Ctrl-C
@@ -48,10 +50,6 @@ class Work:
     lower_samples: int = 0
     gradients: int = 0  # each is also one of the solves
     failed_solves: int = 0  # the solver gave up; a point that has no response is not counted
-
-
-class BudgetSpent(BaseException):
-    """Ends a search at its budget. Not an `Exception`, so that a method cannot swallow it."""
 
 
 class Responses(NamedTuple):
@@ -99,9 +97,11 @@ class Implicit:
         self.sample_budget = UNLIMITED if sample_budget is None else sample_budget
         self.lower_budget = UNLIMITED if lower_budget is None else lower_budget
         self.work = Work()
+        count_work(self.work)
         self.failure: ModelError | None = None  # the last that a call which is not strict met
         self.uses_newton = model.natives.needs_newton(not self.sampled)
         self._asks_oracle = model.has_oracle and not self.sampled
+        self.calls = calls_behind(model.functions["follower"]) if self._asks_oracle else None
         self._warm = np.zeros((1, model.full_size + 1))  # a response, then the solver's step
         self._warm[0, : model.followers] = model.start
         self._memories = Memories()
@@ -143,6 +143,16 @@ class Implicit:
             is_dense = not 0 < workspace.attach_tape().size < _DENSE_SHARE * size**2
             self.uses_newton = not is_dense or self._loss > 0
 
+    def _prefetch(self, points: Array, rows: Array, may_replace: bool) -> Array:
+        """Make a simulator's calls together. Those that are repeated after a failure count too."""
+        calls = self.calls
+        assert calls is not None
+        expected = calls.spent + calls.price(points, rows)
+        try:
+            return calls.prefetch(points, rows, may_replace)
+        finally:
+            self.work.solves += calls.spent - expected
+
     def _solve(
         self, points: Array, rows: Array, lower: Batch, strict: bool, width: int, keep: bool = False
     ) -> tuple[Array, Array]:
@@ -151,6 +161,8 @@ class Implicit:
         outputs = np.empty((len(points), len(rows), width))
         if not len(points):
             return outputs, self._warm
+        if self.calls is not None:
+            rows = self._prefetch(points, rows, may_replace=not keep)
         is_worth_keeping = not self._asks_oracle or model.adjoint is not None
         keep = keep or (is_worth_keeping and count * model.full_size <= NUMBERS_KEPT)
         memory = self._memories.take(rows, seen.rows) if keep else None
@@ -230,7 +242,8 @@ class Implicit:
         width: int,
         keep: bool = False,
     ) -> tuple[Array, Array]:
-        self._charge(len(points) * self.cost(len(batch.rows)))
+        solves = len(points) * self.cost(len(batch.rows))
+        self._charge(self.calls.price(points, batch.rows) if self.calls else solves)
         self.work.upper_samples += len(batch.rows)
         self._last = points[:1].flatten(), batch.rows
         return self._solve(points, batch.rows, lower or batch, strict, width, keep)

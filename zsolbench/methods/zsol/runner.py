@@ -27,6 +27,7 @@ from zsolbench.methods.zsol.samples import independent_sources, quasi_random_sou
 from zsolbench.methods.zsol.space import own_space, scaled_projector, scaled_space
 from zsolbench.methods.zsol.state import State, pointers_to
 from zsolbench.scenarios.sources import Batch
+from zsolbench.simulation.calls import calls_behind
 
 _NUMBERS_PER_BLOCK = 2**20
 _ITERATIONS_PER_BLOCK = 2048
@@ -107,6 +108,7 @@ class Run:
         self._base = aligned(np.zeros(model.response_size)) if plan.has_base else NOTHING
         self.progress = Progress(search, plan.returned(iterations))
         self._threads = threading.local()
+        self._calls = calls_behind(model.functions.get("follower")) if self.lower.exact else None
         self._seconds_per_evaluation = (
             1e-7 + 2e-9 * model.followers if model.is_quick else SECONDS_PER_CALL
         )
@@ -164,11 +166,12 @@ class Run:
         self._check_leader(start)
 
     def complete(self, planned: Outcome) -> Outcome:
-        """Run and check. The outcome is as planned, unless exact solves spend `lower_budget`."""
+        """Run and check. The outcome is as planned, unless the solves cost more than planned."""
         try:
             self.run()
         except BudgetSpent:
-            message = f"lower_budget paid for {self.search.nit} iterations; x is the latest iterate"
+            limit = "lower_budget" if self.search.lower_budget else "the budget"
+            message = f"{limit} paid for {self.search.nit} iterations; x is the latest iterate"
             return Outcome(self.search.nit > 0, Status.BUDGET, message)
         self.check_scheme()
         return planned
@@ -184,7 +187,7 @@ class Run:
         done = 0
         while done < len(draws):
             seconds = evaluations[done:] * self._seconds_per_evaluation
-            fits = np.cumsum(seconds) <= SECONDS_PER_CALL
+            fits = (np.cumsum(seconds) <= SECONDS_PER_CALL) & (self._calls is None)
             fits &= np.cumsum(numbers[done:]) <= _NUMBERS_PER_BLOCK
             if self.search.workers > 1:
                 alone = (seconds < _WORTH_SHARING) | (costs.batches[done:] == 1)
@@ -236,6 +239,7 @@ class Run:
         )
         while left:
             timely = SECONDS_PER_CALL / (evaluations * self._seconds_per_evaluation)
+            timely = np.inf if self._calls else timely  # its executor gets the whole batch
             count = int(
                 min(left, search.workers * max(min(timely, _NUMBERS_PER_BLOCK / numbers), 1))
             )
@@ -274,6 +278,8 @@ class Run:
             _raise_unless_ok(code, estimator.probe)
             return np.subtract(solver_counts(model), before)
 
+        if self._calls:
+            self._calls.rehearse(lambda: estimate(0, samples.slopes.size))
         counts = spread(estimate, 0, samples.slopes.size, self.search.workers)
         accumulate(self.state.gradient, samples.directions, samples.slopes)
         return np.sum(counts, axis=0)
