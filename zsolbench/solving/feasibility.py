@@ -9,7 +9,7 @@ from zsolbench.implicit.model import Model
 from zsolbench.implicit.objective import Implicit
 from zsolbench.sample_average.average import SampleAverage, outputs_of
 from zsolbench.sample_average.scaling import projection, sizes
-from zsolbench.solving.sampling import Estimates
+from zsolbench.solving.sampling import Estimates, is_costly
 
 _STANDARD_ERRORS = 3.0  # a point on the boundary fails this test about once in 500 times
 _STANDARD_ERRORS_OF_PLAIN_SAMPLING = 2.0  # which is all the accuracy that a search can be held to
@@ -17,6 +17,7 @@ _TOLERANCE = 1e-5  # a violation that so small a relative move of x could cause 
 _PROBE = 1e-3  # the relative move by which that is measured
 _DIRECTIONS = 2
 _SCENARIOS = 8
+SLOPE_POINTS = 1 + 2 * _DIRECTIONS
 
 
 class Feasibility(NamedTuple):
@@ -58,7 +59,8 @@ def _slopes(model: Model, x: Array) -> Array:
     rng, leader_set = np.random.default_rng(0), model.leader_set
     moves = _PROBE * sizes(leader_set, x, least=1) * rng.standard_normal((_DIRECTIONS, x.size))
     points = np.vstack([x, projection(leader_set)(x + np.vstack([moves, -moves]))])
-    average = SampleAverage(outputs_of(Implicit(model)), model.scenarios.batch(rng, _SCENARIOS))
+    batch = model.scenarios.batch(rng, 1 if is_costly(model) else _SCENARIOS)
+    average = SampleAverage(outputs_of(Implicit(model)), batch)
     means = average.means(points)[:, 1:]
     changes = np.nan_to_num(np.abs(means[1:] - means[0]), nan=0.0, posinf=0.0)
     return changes.max(axis=0) / _PROBE

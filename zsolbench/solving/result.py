@@ -29,7 +29,9 @@ class Result:
         stationarity: the length of the shortest combination of the gradients near x, less what
             the constraints oppose. It is 0 at a minimum, even on a kink. NaN if not measured.
         gradients: the gradients that the search took, one a scenario; 0 if it saw values alone.
-        failed_solves: the follower solves of the search in which the lower level's solver gave up.
+        failed_solves: the follower solves of the search in which the lower level's solver gave up,
+            or the failed calls of a simulator.
+        calls: every follower solve that `solve` made, scoring and checks included.
     """
 
     x: Array
@@ -53,11 +55,14 @@ class Result:
     stationarity: float = np.nan
     gradients: int = 0
     failed_solves: int = 0
+    calls: int = 0
 
     def _lines(self) -> dict[str, str]:
         work = f"{self.nit:,} iterations, {self.nfev:,} follower solves"
         if self.gradients:
             work += f" ({self.gradients:,} for gradients)"
+        if self.calls > self.nfev:
+            work += f" and {self.calls - self.nfev:,} to check and score"
         lines = {
             "method": self.method,
             "success": f"{self.success} ({self.status})",

@@ -13,9 +13,10 @@ from zsolbench.implicit.objective import Implicit
 from zsolbench.sample_average.batches import independent_batches
 from zsolbench.scenarios.sobol import power_of_two
 from zsolbench.scenarios.sources import Batch
+from zsolbench.simulation.calls import calls_behind
 
 REPEATS = 64
-_SAMPLES = 4096
+_SAMPLES, _SAMPLES_OF_A_SIMULATOR = 4096, 256
 _SAMPLES_IF_LOWER_LEVEL_IS_SAMPLED = 65536
 _SHARE_OF_BUDGET = 1 / 8  # that scoring takes, where followers are costly
 _ALL_ROWS_UP_TO = 4  # times the sample size
@@ -52,14 +53,19 @@ def default_samples(model: Model) -> int:
     if not model.has_exact_followers:
         return _SAMPLES_IF_LOWER_LEVEL_IS_SAMPLED
     if model.budget is None:
-        return _SAMPLES
+        return (
+            _SAMPLES_OF_A_SIMULATOR if calls_behind(model.functions.get("follower")) else _SAMPLES
+        )
     return min(_SAMPLES, max(int(_SHARE_OF_BUDGET * model.budget), 1))
 
 
-def samples_within(model: Model, x: Array, seconds: float, workers: int) -> int | None:
+def samples_within(
+    model: Model, x: Array, seconds: float, workers: int, most: float = np.inf
+) -> int | None:
     """A sample size that takes about `seconds`, or None if the default one is quicker.
 
-    It must be called under a time limit, whose clock leaves out compilation.
+    It must be called under a time limit, whose clock leaves out compilation. Its own trials make
+    fewer than `most` solves.
     """
     rng, implicit, size = np.random.default_rng(0), Implicit(model, workers=workers), 1
     whole = model.scenarios.whole
@@ -71,7 +77,7 @@ def samples_within(model: Model, x: Array, seconds: float, workers: int) -> int 
         affordable = int(size * seconds / spent) // (2 if implicit.sampled else 1)
         if affordable >= wanted:
             break
-        if spent > _PILOTS_SHARE * seconds or size >= wanted:
+        if spent > _PILOTS_SHARE * seconds or size >= wanted or 6 * size > most:
             size = min(affordable, default_samples(model))
             return max(size // _ALL_ROWS_UP_TO if whole else size, 2)
         size *= 4
@@ -156,16 +162,20 @@ def estimate(
     workers: int = 1,
     spent: int = 0,
     repeats: int = REPEATS,
+    affordable: float = np.inf,
 ) -> Estimates:
     """Estimate the outputs at each row of `xs`, on common scenarios.
 
     `spent` is the follower solves of a search, which show how many observed rows are affordable.
+    `affordable` is a hard limit on those, unless a simulator has already been paid for them.
     """
     implicit, scenarios = Implicit(model, workers=workers), model.scenarios
     size = power_of_two((samples or default_samples(model)) // repeats)
 
     whole = scenarios.whole
-    if whole and len(whole.rows) <= max(_rows_worth_taking(model, samples, spent), repeats * size):
+    most = min(max(_rows_worth_taking(model, samples, spent), repeats * size), affordable)
+    calls = implicit.calls
+    if whole and (calls.price(xs[:1], whole.rows) if calls else len(whole.rows)) <= most:
         outputs = implicit.outputs(xs, whole)
         found = _estimates((whole.weights @ outputs)[:, None], outputs, whole.weights)
     elif whole:

@@ -2,16 +2,19 @@
 
 import contextlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from zsolbench.compiling import interrupts
+from zsolbench.compiling.counting import BudgetSpent
 from zsolbench.implicit.objective import Implicit
 from zsolbench.methods.search import Search
+from zsolbench.scenarios.sobol import power_of_two
 from zsolbench.solving.evaluation import INSPECTED_SCENARIOS, origin, scope, summarise
-from zsolbench.solving.feasibility import Feasibility, feasibility
-from zsolbench.solving.sampling import REPEATS, estimate, is_costly, samples_within
+from zsolbench.solving.feasibility import SLOPE_POINTS, Feasibility, feasibility
+from zsolbench.solving.sampling import REPEATS, default_samples, estimate, is_costly, samples_within
 from zsolbench.solving.stationarity import stationarity
 
 # Under a time limit, the estimate aims at this share of it, or at the least time if that is more.
@@ -19,6 +22,8 @@ _SHARE_OF_TIME_LIMIT, _LEAST_SECONDS = 0.1, 0.5
 _PATIENCE = 10.0  # seconds, or the limit itself if longer, after which scoring is given up
 _SEARCH_SOLVES_PER_SOLVE = 16  # of the measure of stationarity
 _LEAST_SOLVES = 1024  # of that measure, unless followers are costly
+_SPARE_SOLVES = 2  # to inspect the lower level, or to repeat a failed call
+_FEWEST_REPEATS = 8  # fewer would widen Student's interval by more than larger batches narrow it
 
 
 @dataclass
@@ -38,26 +43,49 @@ def patience(time_limit: float | None) -> float:
     return math.inf if time_limit is None else max(time_limit, _PATIENCE)
 
 
-def _stationarity(search: Search, constraints: Feasibility, scored: int) -> float:
+def _stationarity(search: Search, constraints: Feasibility, scored: int, left: float) -> float:
     spent, least = search.work.solves, _LEAST_SOLVES
     if is_costly(search.model):
         least = min(least, scored // 4)
     solves = max(spent // _SEARCH_SOLVES_PER_SOLVE, least)
     limit = max(spent, scored, least, 0 if search.model.budget else 2 * (search.x.size + 1))
+    limit = int(min(limit, left))
     is_traced = search.work.gradients > 0
     return stationarity(search.model, search.x, constraints, solves, limit, is_traced)
 
 
-def score_answer(search: Search, time_limit: float | None) -> Score:
-    """Estimate the cost and the constraints at `search.x`, and then inspect that point."""
+def _affordable_scenarios(search: Search, solves: float, failure_rate: float) -> float:
+    model = search.model
+    if not model.two_stage:  # one follower solve serves them all
+        return math.inf
+    solves -= _SPARE_SOLVES + (SLOPE_POINTS if model.constraint_count else 0)
+    return max(solves * (1 - min(3 * failure_rate, 0.5)), 2 if model.scenarios.dim else 1)
+
+
+def score_answer(search: Search, time_limit: float | None, left: Callable[[], float]) -> Score:
+    """Estimate the cost and the constraints at `search.x`, and then inspect that point.
+
+    `left()` is the follower solves that the scoring may still make.
+    """
     model, x, rng = search.model, search.x, search.streams.generator("scoring")
     seconds, samples = None, None
+    implicit = Implicit(model)
+    calls = implicit.calls
     if time_limit is not None:
         seconds = max(_SHARE_OF_TIME_LIMIT * time_limit, _LEAST_SECONDS)
-        samples = samples_within(model, x, seconds, search.workers)
+        if calls is None:
+            samples = samples_within(model, x, seconds, search.workers, left() / 4)
     repeats = min(samples or REPEATS, REPEATS)
+    most = _affordable_scenarios(search, left(), calls.failed / calls.spent if calls else 0.0)
+    # A sample of observed rows comes with a quarter more, the outlying ones.
+    fitting = 0.8 * most if model.scenarios.whole else most
+    if fitting < (samples or default_samples(model)) or (calls and most < math.inf):
+        samples = max(int(fitting), 2)
+        repeats = samples // power_of_two(max(samples // _FEWEST_REPEATS, 1))
+    if not model.has_exact_followers:  # each repeat solves a lower level of its own
+        repeats = int(np.clip(left() / 2, 2, repeats))
     found = estimate(
-        model, x[None], rng, samples, True, search.workers, search.work.solves, repeats
+        model, x[None], rng, samples, True, search.workers, search.work.solves, repeats, most
     )
     constraints = feasibility(model, x, found)
     cost = summarise(model, found, constraints)
@@ -67,11 +95,12 @@ def score_answer(search: Search, time_limit: float | None) -> Score:
         score.remarks.append(f"fun comes {origin(model, found)}")
     score.remarks.append(scope(model).removeprefix("; "))
     with contextlib.suppress(interrupts.TimeUp), interrupts.guarded(seconds):
-        implicit, batch = Implicit(model), model.scenarios.batch(rng, INSPECTED_SCENARIOS)
+        batch = model.scenarios.batch(rng, INSPECTED_SCENARIOS)
         residual = implicit.inspect(x, batch)
         search.residual = residual if search.residual is None else search.residual
         score.remarks.append(implicit.caveat(x, batch))
         # The probes are no part of the search, so a fault in one must not cost the answer.
-        with contextlib.suppress(Exception):
-            score.stationarity = _stationarity(search, constraints, found.samples)
+        with contextlib.suppress(Exception, BudgetSpent):
+            if calls is None:  # a simulator's calls are worth more than this measure
+                score.stationarity = _stationarity(search, constraints, found.samples, left())
     return score

@@ -1,11 +1,13 @@
 """`solve`: check the request, run a method, then check and score its answer."""
 
 import contextlib
+import functools
 import math
 import numbers
 import sys
 import traceback
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +17,24 @@ from numpy.typing import ArrayLike
 from zsolbench.compiling import interrupts
 from zsolbench.compiling.agreement import OwnNoiseError
 from zsolbench.compiling.blame import is_from_model
+from zsolbench.compiling.counting import BudgetSpent, counting
 from zsolbench.compiling.failures import ModelError
 from zsolbench.compiling.functions import abridged
+from zsolbench.compiling.jit import Array
 from zsolbench.implicit.model import Model, compile_problem
 from zsolbench.methods.options import positive_count
 from zsolbench.methods.registry import METHODS, MethodLike, find_method, method_name
 from zsolbench.methods.search import Method, NotApplicableError, Outcome, Search, Status
 from zsolbench.problem import Problem
+from zsolbench.sample_average.scaling import widths
 from zsolbench.scenarios.streams import Seed, Streams
+from zsolbench.simulation import failures
+from zsolbench.simulation.calls import Calls, metered
 from zsolbench.solving.optimality import examine
+from zsolbench.solving.progress import Stopped, Watcher
 from zsolbench.solving.result import Result
 from zsolbench.solving.scoring import Score, patience, score_answer
+from zsolbench.solving.spending import Spending, given_budget
 from zsolbench.solving.verification import (
     DISAGREEMENT,
     MAX_COMPILATIONS,
@@ -37,11 +46,7 @@ from zsolbench.solving.verification import (
 )
 
 _INTERRUPTED = Outcome(False, Status.INTERRUPTED, "interrupted; x is the best point so far")
-_SECONDS_BEFORE_A_BAR = 2
-
-
-class _Stopped(BaseException):
-    """Carries a callback's `StopIteration` out through generators and other people's solvers."""
+_RUNNING = Outcome(False, Status.RUNNING, "the search is running")
 
 
 def _result(search: Search, name: str, outcome: Outcome, score: Score, seconds: float) -> Result:
@@ -69,36 +74,6 @@ def _result(search: Search, name: str, outcome: Outcome, score: Score, seconds: 
         gradients=work.gradients,
         failed_solves=work.failed_solves,
     )
-
-
-class _Watcher:
-    """Passes a search's progress to the user's callback and, after two seconds, to a bar."""
-
-    def __init__(self, name: str, callback: Callable[[Result], Any] | None, bar: bool) -> None:
-        self.name, self.callback, self.wants_bar = name, callback, bar
-        self.bar: Any = None
-
-    def __call__(self, search: Search) -> None:
-        if self.wants_bar and self.bar is None and search.seconds > _SECONDS_BEFORE_A_BAR:
-            from tqdm import tqdm
-
-            self.bar = tqdm(
-                total=search.expected_solves, unit=" solves", unit_scale=True, leave=False
-            )
-        if self.bar is not None:
-            self.bar.update(search.work.solves - self.bar.n)
-        if self.callback is not None:
-            running = Outcome(False, Status.RUNNING, "the search is running")
-            so_far = _result(search, self.name, running, Score(search.estimate), search.seconds)
-            try:
-                self.callback(so_far)
-            except StopIteration:
-                raise _Stopped from None
-
-    def close(self) -> None:
-        if self.bar is not None:
-            self.bar.close()
-            self.bar = None
 
 
 def _failure(error: Exception, model: Model) -> Outcome | None:
@@ -129,8 +104,9 @@ def _derivatives(search: Search) -> str:
 class _Run:
     """One search, and what is learnt of its answer. It holds a result whenever it is cut short."""
 
-    def __init__(self, search: Search, time_limit: float | None) -> None:
-        self.search, self.time_limit = search, time_limit
+    def __init__(self, search: Search, time_limit: float | None, spending: Spending) -> None:
+        self.search, self.time_limit, self.spending = search, time_limit, spending
+        spending.begin(search)
         self.outcome, self.score = _INTERRUPTED, Score()
         self.seconds: float | None = None  # of the search, once it has ended
 
@@ -144,12 +120,15 @@ class _Run:
             interrupts.check()  # the limit of an outer block is not this run's to report
             message = f"{self.outcome.message}; the model is too slow to score x in time"
             self.outcome = Outcome(False, Status.TIME_LIMIT, message)
+        except BudgetSpent:
+            message = f"{self.outcome.message}; the budget left too few calls to score x"
+            self.outcome = Outcome(False, Status.BUDGET, message)
         except Exception as error:
             if (failure := _failure(error, self.search.model)) is None:
                 raise
             self.outcome = failure
             if isinstance(error, ModelError):  # the fault may lie in the compiled form alone
-                with contextlib.suppress(OwnNoiseError):
+                with contextlib.suppress(OwnNoiseError, BudgetSpent):
                     agrees_without_responses(self.search.model, error.x)
 
     def _search(self, method: Method, options: Any, seconds: float | None) -> None:
@@ -157,8 +136,10 @@ class _Run:
         try:
             with interrupts.guarded(seconds):
                 self.outcome = method.run(search, options)
-        except _Stopped:
+        except Stopped:
             self.outcome = Outcome(False, Status.STOPPED, "the callback raised StopIteration")
+        except BudgetSpent:  # a simulator's cap, which repeated calls reach before a plan does
+            self.outcome = Outcome(search.nit > 0, Status.BUDGET, "the budget ran out")
         except interrupts.TimeUp:
             interrupts.check()
             message = f"the time limit of {self.time_limit:g} s ended the search"
@@ -167,6 +148,7 @@ class _Run:
             self.outcome = Outcome(search.nit > 0, Status.TIME_LIMIT, message)
         finally:
             self.seconds = search.seconds
+            self.spending.end_search()
 
     def _judge(self, scores: bool) -> None:
         search, model = self.search, self.search.model
@@ -177,23 +159,41 @@ class _Run:
         # Without a score, a simulator is called again only if the search met an undefined value.
         is_free = has_compiled_functions(model) and not any(p.runs_as_python for p in functions)
         met_failure = any(implicit.failure is not None for implicit in search.implicits)
-        if functions and (scores or is_free) and not agrees_at(model, search.x):
+        is_checked = functions and (scores or is_free)
+        if is_checked and not agrees_at(model, search.x):
             return
         if scores:
-            self.score = score_answer(search, self.time_limit)
+            self.score = score_answer(search, self.time_limit, self.spending.left_for_scoring)
         elif is_free or met_failure:
             require_finite_cost(model, search.x)
 
     def result(self, name: str) -> Result:
-        search, outcome = self.search, self.outcome
-        if self.score.complaint:
-            status = Status.FAILED if outcome.success else outcome.status
-            outcome = Outcome(False, status, f"{self.score.complaint}; {outcome.message}")
+        search, outcome, calls = self.search, self.outcome, self.spending.calls
+        complaints = [self.score.complaint]
         notes = [_derivatives(search), *self.score.remarks, search.model.scenarios.note]
+        if calls is not None:
+            reach = widths(search.model.leader_set, search.x)
+            complaints.append(failures.complaint(calls, search.x, reach))
+            notes = failures.remarks(calls) + notes
+        for complaint in filter(None, complaints):
+            status = Status.FAILED if outcome.success else outcome.status
+            outcome = Outcome(False, status, f"{complaint}; {outcome.message}")
         if failed := search.work.failed_solves:
             notes.insert(0, f"the lower level's solver gave up in {failed:,} of the solves")
         outcome = outcome._replace(message="; ".join(filter(None, [outcome.message, *notes])))
-        return _result(search, name, outcome, self.score, self.seconds or search.seconds)
+        result = _result(search, name, outcome, self.score, self.seconds or search.seconds)
+        if calls is not None:  # a plan counts the points that it met again, which were free
+            result = replace(result, nfev=min(result.nfev, calls.spent), failed_solves=calls.failed)
+        return replace(result, calls=self.spending.total())
+
+
+def _streams(rng: Seed, calls: Calls | None) -> Streams:
+    """With no seed of its own, a run takes that of its journal, and so meets the same points."""
+    journal = calls.journal if calls else None
+    streams = Streams(journal.seed if journal and rng is None else rng)
+    if journal and isinstance(streams.root.entropy, int) and not streams.root.spawn_key:
+        journal.seed = streams.root.entropy
+    return streams
 
 
 def _positive_seconds(time_limit: Any) -> float | None:
@@ -235,13 +235,14 @@ def solve(
     Args:
         method: a name, or your own function `method(task, **options)`.
         x0: the start, of shape (n,); by default the problem's, or the centre of the leader's set.
-        budget: the most follower solves that the search may spend.
+        budget: the most follower solves that the search may spend. For a `Simulator` it caps all
+            calls, those of the scoring too.
         rng: a seed or a generator. The same seed gives the same result for any `workers`.
         callback: gets the result so far after each iteration, and may raise `StopIteration`.
         sample_budget: the most mapping samples for a single-stage lower level.
         lower_budget: the most lower-level projections. An oracle makes none, so `budget` or its
             default holds as well.
-        workers: threads for large batches.
+        workers: threads for large batches, or for a `Simulator` that has no executor.
         score: whether to estimate `fun` afterwards. A problem with constraints always is scored.
         progress: whether long runs show a bar; by default they do on a terminal.
         time_limit: the most seconds for the search, compilation aside. Its best point is scored.
@@ -269,19 +270,57 @@ def solve(
         raise ValueError("sample_budget is for single-stage problems; budget caps a two-stage one")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, not {callback!r}")
-    seconds = time_limit = _positive_seconds(time_limit)
-    streams = Streams(rng)
-    settings = {"seed": np.asarray(streams.root.entropy, dtype=object).tolist()}
-    settings |= {"spawn_key": list(streams.root.spawn_key), **vars(parsed), **limits}
-    if time_limit is not None:
-        settings["time_limit"] = time_limit
-    watcher = _Watcher(name, callback, sys.stderr.isatty() if progress is None else progress)
+    time_limit = _positive_seconds(time_limit)
+    cap = given_budget(problem, limits.get("budget"))
+    settings = {**vars(parsed), **limits} | ({"time_limit": time_limit} if time_limit else {})
 
-    for _ in range(MAX_COMPILATIONS):  # again only if Python's values differ at the answer
-        start = problem.start if x0 is None else leader_point(problem, x0, "x0")
+    def report(search: Search) -> None:
+        assert callback is not None
+        callback(_result(search, name, _RUNNING, Score(search.estimate), search.seconds))
+
+    with metered(problem, cap or math.inf, limits["workers"]) as problem:
+        spending = Spending(problem, cap)
+        streams = _streams(rng, spending.calls)
+        seed = np.asarray(streams.root.entropy, dtype=object).tolist()
+        settings = {"seed": seed, "spawn_key": list(streams.root.spawn_key)} | settings
+        wants_bar = sys.stderr.isatty() if progress is None else progress
+        watcher = Watcher(report if callback else None, wants_bar, spending)
+        with counting(spending.tally):
+            run = _trusted_run(
+                problem, x0, chosen, parsed, streams, limits, settings, score, watcher
+            )
+        return run.result(name)
+
+
+def _new_model(problem: Problem, x0: ArrayLike | None) -> tuple[Model, Array]:
+    start = problem.start if x0 is None else leader_point(problem, x0, "x0")
+    try:
         model = compile_problem(problem, start)
-        if "leader_set" in model.refusals:  # its compiled projection may have given that start
-            start = problem.leader_set.project(start)
+    except BudgetSpent:
+        raise ValueError("the budget ran out before the simulator gave any response") from None
+    if "leader_set" in model.refusals:  # its compiled projection may have given that start
+        start = problem.leader_set.project(start)
+    return model, start
+
+
+def _trusted_run(
+    problem: Problem,
+    x0: ArrayLike | None,
+    method: Method,
+    options: Any,
+    streams: Streams,
+    limits: dict[str, Any],
+    settings: dict[str, Any],
+    scores: bool,
+    watcher: Watcher,
+) -> _Run:
+    """Search, and again only if Python's values differ from the compiled ones at the answer."""
+    seconds = time_limit = settings.get("time_limit")
+    spending, calls = watcher.spending, watcher.spending.calls
+    for _ in range(MAX_COMPILATIONS):
+        model, start = _new_model(problem, x0)
+        if calls is not None:
+            limits = limits | {"budget": spending.search_budget(model, scores)}
         search = Search(
             model,
             start,
@@ -289,18 +328,22 @@ def solve(
             examine,
             **limits,
             on_progress=watcher,
-            every_iteration=bool(callback),
+            every_iteration=watcher.callback is not None,
         )
         search.settings = {**settings, "x0": start.tolist()}
-        run = _Run(search, time_limit)
+        run = _Run(search, time_limit, spending)
+        if calls is not None:
+            calls.on_call = functools.partial(watcher.show, search)
         try:
             with contextlib.closing(watcher), interrupts.guarded():
-                run.complete(chosen, parsed, seconds, score)
+                run.complete(method, options, seconds, scores)
         except KeyboardInterrupt:
             run.outcome = _INTERRUPTED
+        if calls is not None:  # a method records its own share, which would not repeat the run
+            search.settings["budget"] = spending.budget
         if model.is_trusted or run.outcome is _INTERRUPTED:
-            return run.result(name)
+            return run
         if seconds is not None:
             seconds -= search.seconds
     run.outcome = Outcome(False, Status.FAILED, DISAGREEMENT)
-    return run.result(name)
+    return run
