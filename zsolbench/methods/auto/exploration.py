@@ -1,6 +1,7 @@
 """The search of the first batch: a descent from the start, and then restarts."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from zsolbench.methods.auto.local import local_search
 from zsolbench.methods.auto.objective import Point
 from zsolbench.methods.auto.restarts import Multistart
 from zsolbench.methods.auto.run import Run
+from zsolbench.methods.auto.trust_region import MAX_VARIABLES, trust_region
 
 # Shares of the budget that is left. On a batch that will be replaced, they are for the first
 # search, for restarts while only one minimum is known, and for all restarts.
@@ -17,7 +19,25 @@ _LAST_SHARE = 0.9  # for restarts on the last batch, which leaves the rest for t
 _OPENING_STEPS = 15  # of the first descent; how far they go is the unit of length for annealing
 _TRIAL_STEPS, _TRIAL_GAIN = 100, 1e-3  # of annealing, and the share of the fall that it must add
 _RESTARTS_UP_TO = 50  # variables; beyond it scattered starts add nothing to annealing
+_MODEL_STEPS = 6  # points for each variable, in which a trust region usually converges
 _MAX_CANDIDATES = 8  # minima that are carried to larger batches
+
+
+def _suits_models(run: Run) -> bool:
+    """Fitting a model takes milliseconds, which pays only where the calls cost more."""
+    objective, options = run.objective, run.options
+    is_plain = options.common_scenarios and not (run.by_adjoint or objective.has_constraints)
+    is_small = 0 < objective.region.dim <= MAX_VARIABLES
+    return bool(run.implicit.calls) and is_plain and is_small and options.without != "models"
+
+
+def _on_models(run: Run, start: Point, points: float) -> Point:
+    """A trust region, and then a descent, unless a larger batch will replace this minimum."""
+    points = max(points, _MODEL_STEPS * run.plan.step_points)
+    point = run.follow(trust_region(run.objective, start, points), start)
+    if run.batch.exact or point.hessian is None:
+        return run.minimise(replace(point, is_settled=False), points)
+    return point
 
 
 def _first_minimum(run: Run) -> tuple[Point, bool]:
@@ -25,6 +45,8 @@ def _first_minimum(run: Run) -> tuple[Point, bool]:
     run.searches, start = 1, run.centre(run.search.x)
     objective, size, options = run.objective, start.u.size, run.options
     points = np.inf if run.batch.exact else _FIRST_SHARE * run.points_left
+    if _suits_models(run):
+        return _on_models(run, start, points), False
     is_allowed = run.by_adjoint and options.restarts != 0 and options.without != "annealing"
     if not is_allowed or size < ANNEAL_FROM or objective.has_constraints:
         return run.minimise(start, points), False

@@ -11,6 +11,8 @@ _LARGEST_BATCH = 2**18
 _LARGEST_FREE_BATCH = 2**16  # where one solve serves a whole batch, so that no budget limits it
 _FIRST_BATCH, _FIRST_BATCH_IF_LARGE = 32, 4  # scenarios, up to 50 variables and beyond
 _FIRST_STEPS = 200  # the budget must pay for this many, so that a first descent takes a tenth
+# On a simulator: enough scenarios to keep a few workers busy, if the budget pays for a few steps.
+_FIRST_BATCH_OF_A_SIMULATOR, _FIRST_STEPS_OF_A_SIMULATOR = 8, 3.5
 _TRUSTED_BATCHES = (256, 2**14)  # by the budget; the larger shows an event of 1 in 30,000
 
 
@@ -65,6 +67,9 @@ class Plan:
         most = _FIRST_BATCH if self._variables <= 50 else _FIRST_BATCH_IF_LARGE
         size = min(self.affordable(_FIRST_STEPS * self.step_points), most)
         size = max(size, min(self.affordable(12 * self.step_points), 2))  # two show the noise
+        if self.implicit.calls is not None and self.implicit.model.two_stage:
+            affordable = self.affordable(_FIRST_STEPS_OF_A_SIMULATOR * self.step_points)
+            size = min(affordable, _FIRST_BATCH_OF_A_SIMULATOR)
         return size if size == self.whole else power_of_two(size)
 
     def next_size(self, size: int, points: float, growth: float) -> int:
