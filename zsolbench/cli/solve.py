@@ -14,6 +14,7 @@ from zsolbench import Observed, Problem, Result, evaluate, respond, solve
 from zsolbench.benchmark.profiles import Band
 from zsolbench.benchmark.records import FORMAT, plain, write_whole
 from zsolbench.cli.loading import assignment, image_path, load_problem, output_path
+from zsolbench.cli.simulators import add_simulator_arguments, with_simulator
 from zsolbench.methods.search import Status
 
 _LARGEST_EXACT_INTEGER = 2**53  # in a reader of JSON that keeps numbers as floats
@@ -55,6 +56,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the search")
     parser.add_argument("--workers", type=int, default=1, help="threads")
+    parser.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="whether to show a bar"
+    )
+    add_simulator_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--plot", type=image_path, metavar="FILE.png", help="draw the convergence")
     parser.add_argument(
@@ -127,8 +132,11 @@ def run(arguments: argparse.Namespace) -> int:
     inputs = [Path(name).resolve() for name in (arguments.scenarios, arguments.problem) if name]
     if arguments.responses and arguments.responses.resolve() in inputs:
         raise ValueError(f"--responses would overwrite the input {str(arguments.responses)!r}")
-    with contextlib.redirect_stdout(sys.stderr if arguments.json else output):  # a model may print
+    with contextlib.ExitStack() as stack:
+        # A model may print.
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr if arguments.json else output))
         problem = load_problem(arguments.problem, dict(arguments.set), scenarios)
+        problem = with_simulator(problem, arguments, stack)
         result = solve(
             problem,
             arguments.method,
@@ -137,6 +145,7 @@ def run(arguments: argparse.Namespace) -> int:
             rng=arguments.seed,
             workers=arguments.workers,
             time_limit=arguments.time_limit,
+            progress=arguments.progress,
             **dict(arguments.option),
         )
         print(_as_json(result) if arguments.json else result, file=output, flush=True)
