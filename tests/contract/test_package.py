@@ -33,11 +33,8 @@ LAYERS += [
     "__init__",
 ]
 LAYERS += ["traffic", "study", "cli", "__main__"]
-PAGES = [
-    page
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
-    if "```python" in page.read_text()
-]
+MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [page for page in MANUAL if "```python" in page.read_text()]
 
 
 def imported_layers(path):

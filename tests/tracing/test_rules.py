@@ -148,7 +148,7 @@ CALLS = {
 
 def test_every_listed_operation_has_a_test_and_is_in_the_manual():
     assert RULES.keys() == CALLS.keys() | UFUNCS.keys()
-    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs/models.md").read_text()))
+    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs/reference/functions.md").read_text()))
     assert RULES.keys() | set(MATH) <= documented
 
 
