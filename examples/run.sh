@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# All of docs/new-method.md. It writes to results/ beside this file; --quick makes it small.
+# All of docs/tutorials/new-method.md. It writes to results/ beside this file; --quick makes it small.
 set -euo pipefail
 cd "$(dirname "$0")"
 
