@@ -82,3 +82,24 @@ def test_the_manuals_examples_run(page, tmp_path, monkeypatch, capsys):
     assert promised and all(any(line.startswith(start) for line in lines) for start in promised), (
         lines
     )
+
+
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+
+
+def anchors(page):
+    """As GitHub derives them from the headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_the_manuals_links_lead_somewhere():
+    broken = []
+    for page in MANUAL:
+        for link in re.findall(r"\]\((?!https://)([^)]+)\)", prose(page)):
+            path, _, anchor = link.partition("#")
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {link}")
+    assert not broken, "\n".join(broken)
