@@ -1,4 +1,4 @@
-"""`snakemake` builds every table and figure; `snakemake table03` builds one. See docs/workflow.md."""
+"""`snakemake` builds everything; `snakemake table03` one item. See docs/how-to/workflow.md."""
 
 import sys
 

@@ -1,5 +1,5 @@
 # Each setting is stated by the paper, chosen by us in advance, or calibrated, that is, inferred
-# from the published numbers. A list is a grid. docs/workflow.md describes the format.
+# from the published numbers. A list is a grid. docs/how-to/studies.md describes the format.
 title: The two-stage Cournot market (Tables 3, 4 and 9)
 common:
   case: N={N} b={b} c={c}

@@ -1,4 +1,4 @@
-"""Prints the ratios of docs/performance.md. Name some of the measures to run those alone.
+"""Prints times against reference implementations. Name some of the measures to run those alone.
 
 Each module of this folder may list generator functions, which yield lines, in `MEASURES`.
 """

@@ -86,7 +86,7 @@ def _out_of_budget(run: Run) -> Outcome:
 
 
 def auto(search: Search, options: AutoOptions) -> Outcome:
-    """The default method. `docs/auto.md` describes it step by step."""
+    """The default method. `docs/reference/auto.md` describes it step by step."""
     run = Run(search, options)
     try:
         outcome = _search(run)
