@@ -72,6 +72,18 @@ _BUILDERS = {
     "pack-comp2p-8": "problems.wide.membranes:compliant_packaging",
     "incid-set1-8": "problems.wide.membranes:incidence_set",
     "tap-09": "traffic.tap:tap09",
+    "exact-dispatch": "problems.black_box.exact:dispatch",
+    "exact-prices": "problems.black_box.exact:prices",
+    "exact-pipes": "problems.black_box.exact:pipes",
+    "rounded-tariffs": "problems.black_box.rounded:tariffs",
+    "rounded-abatement": "problems.black_box.rounded:abatement",
+    "rounded-furnace": "problems.black_box.rounded:furnace",
+    "loose-routes": "problems.black_box.loose:routes",
+    "loose-peers": "problems.black_box.loose:peers",
+    "loose-depots": "problems.black_box.loose:depots",
+    "stochastic-queues": "problems.black_box.stochastic:queues",
+    "stochastic-irrigation": "problems.black_box.stochastic:irrigation",
+    "stochastic-rebates": "problems.black_box.stochastic:rebates",
 }
 
 

@@ -64,6 +64,15 @@ _APPLICATIONS: list[Instance] = [
     ("emissions-cap", {}),
     ("ridge", {}),
 ]
+_BLACK_BOX: list[Instance] = [
+    (name, {})
+    for name in (
+        *("exact-dispatch", "exact-prices", "exact-pipes"),
+        *("rounded-tariffs", "rounded-abatement", "rounded-furnace"),
+        *("loose-routes", "loose-peers", "loose-depots"),
+        *("stochastic-queues", "stochastic-irrigation", "stochastic-rebates"),
+    )
+]
 
 SUITES = {
     "paper": _PAPER,
@@ -75,6 +84,7 @@ SUITES = {
     "wide": WIDE,
     "wide-open": WIDE_OPEN,
     "wide-held-out": WIDE_HELD_OUT,
+    "black-box": _BLACK_BOX,
 }
 
 
