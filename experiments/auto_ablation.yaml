@@ -43,6 +43,22 @@ series:
       dim: 2
       budget: 5000
       each: [{name: all ingredients}, {name: no restarts, restarts: 0}]
+  smoothing:
+    case: ripples dim=6
+    chosen:
+      problem: ripples
+      dim: 6
+      budget: 50000
+      runs: 10
+      each: [{name: all ingredients}, {name: no smoothed restarts, without: smoothing}]
+    quick: {budget: 200}
+  models:
+    case: exact-prices
+    chosen:
+      problem: exact-prices
+      budget: 60
+      runs: 2
+      each: [{name: all ingredients}, {name: no trust region, without: models}]
   noise:
     measure: planted
     case: planted problems with solver noise

@@ -109,7 +109,6 @@ def test_marginal_cost_tolls_give_the_nine_node_optimum():
     )
 
 
-@pytest.mark.xfail(reason="from some seeds the restarts end at a local minimum, 1.2% higher")
 def test_auto_crosses_the_plateaus_of_the_nine_node_network():
     assert zb.solve(zb.problems.get("nine-node"), rng=0).fun < 1.001 * 2253.92
 

@@ -2,8 +2,8 @@
 
 The first proposals are quasi-random points that beat their nearest neighbours (Törn and Viitanen,
 1992), and first of all those that show the cost not to be convex. If no second minimum appears, the
-restarts end soon. If one does, they alternate with hops from the best point and with means of the
-best minima, until many in a row bring nothing.
+restarts end soon. If one does, they alternate with hops from the best point, means of the best
+minima and minima of the smoothed cost, until many in a row bring nothing.
 """
 
 import itertools
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.random import Generator
 
 from zsolbench.compiling.jit import Array
+from zsolbench.methods.auto import smoothing
 from zsolbench.methods.auto.objective import Objective, Point
 from zsolbench.scenarios.sobol import power_of_two
 
@@ -23,6 +24,7 @@ _SAME_PLACE = 0.02  # of a width
 _DISTINCT = 1e-5  # minima that differ by less, relative to the size of the cost, count as one
 _ROUNDING = 1e-9  # of the cost's range over the set, where its size near the answer is zero
 _IDLE_PER_VARIABLE = 12  # restarts in a row without a record, given several minima
+_SMOOTHED_EVERY, _SMOOTHED_SHARE = 6, 0.75  # turns, and the most work that such starts may take
 _IDLE_EFFORT = 5e6  # or this many follower variables solved for, which cuts costly models short
 
 
@@ -167,13 +169,22 @@ class Multistart:
         count = power_of_two(
             max(min(_MAX_SCATTER, _SCATTER_PER_VARIABLE * size, idle_points / 8), 4)
         )
+        can_smooth = size <= smoothing.MAX_VARIABLES and objective.options.without != "smoothing"
+        can_smooth &= smoothing.points_needed(size) < min(idle_points, points) / 2
+        smoothed = 0
         for turn in itertools.count() if self.is_multimodal or is_asked else ():
             is_idle = self._idle > _IDLE_PER_VARIABLE * (2 + min(size, 20))
             is_idle |= average.evaluations - self._record_at > idle_points
             is_idle |= self._returns >= max(_IDLE_PER_VARIABLE, self._idle / 3)
             if is_idle or average.evaluations - began > points:
                 return
-            if turn % 6 == 5 and len(self.minima) > 1:
+            before = average.evaluations
+            is_due = turn % _SMOOTHED_EVERY == 4 and smoothed < _SMOOTHED_SHARE * before
+            if can_smooth and is_due:
+                start = smoothing.smoothed_start(objective)
+                smoothed += average.evaluations - before
+                yield start
+            elif turn % 6 == 5 and len(self.minima) > 1:
                 yield self._mean()
             elif turn % 2 or not (starts := starts or self._scattered(count)):
                 yield self._hop()
