@@ -21,4 +21,6 @@ class AutoOptions(Options):
     central_differences: bool = True
     shrinking_radius: bool = True
     secant_steps: bool = True
-    without: Literal["noise", "newton", "bundle", "cuts", "annealing", "models", "smoothing"] | None = None
+    without: (
+        Literal["noise", "newton", "bundle", "cuts", "annealing", "models", "smoothing"] | None
+    ) = None

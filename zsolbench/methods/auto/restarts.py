@@ -169,7 +169,9 @@ class Multistart:
         count = power_of_two(
             max(min(_MAX_SCATTER, _SCATTER_PER_VARIABLE * size, idle_points / 8), 4)
         )
-        can_smooth = size <= smoothing.MAX_VARIABLES and objective.options.without != "smoothing"
+        can_smooth = (
+            _FEW < size <= smoothing.MAX_VARIABLES and objective.options.without != "smoothing"
+        )
         can_smooth &= smoothing.points_needed(size) < min(idle_points, points) / 2
         smoothed = 0
         for turn in itertools.count() if self.is_multimodal or is_asked else ():
