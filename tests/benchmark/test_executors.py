@@ -22,6 +22,7 @@ from distributed import Client, LocalCluster
 import zsolbench as zb
 from tests.benchmark.toys import HERE, bowl, guesses
 from tests.killing import stamps
+from tests.simulation.models import respond, tracking
 from tests.study.test_study import CODE, DICE, STUDY
 from zsolbench import cli
 from zsolbench.benchmark.remote import MAX_ATTEMPTS, run_on
@@ -79,6 +80,20 @@ def test_a_killed_dask_worker_loses_nothing(client, tmp_path):
     assert_ends(its_child)
     assert numbers(there) == numbers(zb.compare(*race, **HERE))
     assert set(there.summary().status) == {"ok"} and len(stamps(tmp_path / "runs")) == 12
+
+
+def test_a_simulator_on_dask_survives_a_killed_worker(client, tmp_path):
+    client.wait_for_workers(2)
+
+    def fragile(x, w):
+        if x[0] != 2 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return x * w[0]
+
+    there = zb.solve(tracking(zb.Simulator(fragile, executor=client)), budget=100, rng=0)
+    here = zb.solve(tracking(zb.Simulator(respond)), budget=100, rng=0)
+    assert (tmp_path / "died").exists() and (there.x == here.x).all() and there.fun == here.fun
 
 
 def test_a_study_on_a_scheduler_gives_the_local_table(client, tmp_path):
