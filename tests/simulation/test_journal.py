@@ -79,6 +79,14 @@ def test_a_torn_last_line_is_dropped(tmp_path, cut):
     assert len(pd.read_json(path, lines=True)) == first.calls
 
 
+@pytest.mark.parametrize("ending", [b"\r\n", b"\r"])
+def test_other_line_endings_lose_no_call(tmp_path, ending):
+    path = tmp_path / "calls.jsonl"
+    solved(respond, path)
+    path.write_bytes(path.read_bytes().replace(b"\n", ending))
+    assert solved(respond, path).calls == 0
+
+
 def scaled(factor):
     return lambda x, w: factor * x
 

@@ -3,6 +3,7 @@
 import collections
 import json
 import os
+import re
 import threading
 from collections.abc import Callable
 from inspect import iscode
@@ -66,7 +67,7 @@ class Journal:
     def _read(self) -> None:
         with self.path.open("a+b") as file:
             file.seek(0)
-            *lines, last = file.read().split(b"\n")
+            *lines, last = re.split(rb"\r\n?|\n", file.read())
             for number, line in enumerate(lines, 1):
                 if line.strip():
                     self._take(number, line)
