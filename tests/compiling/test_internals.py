@@ -1,4 +1,4 @@
-"""Numba's private names stay in one module, and still do what that module expects."""
+"""Numba's private names stay in two modules, and still do what those expect."""
 
 import re
 import tomllib
@@ -21,10 +21,11 @@ PRIVATE = re.compile(
 )
 
 
-def test_one_module_uses_numbas_private_names():
+def test_two_modules_use_numbas_private_names():
     files = [*ROOT.glob("zsolbench/**/*.py"), *ROOT.glob("experiments/**/*.py")]
     users = [path for path in files if PRIVATE.search(path.read_text())]
-    assert users == [ROOT / "zsolbench/compiling/internals.py"]
+    folder = ROOT / "zsolbench/compiling"
+    assert sorted(users) == [folder / "internals.py", folder / "linking.py"]
 
 
 def test_a_newer_numba_is_not_accepted_untried():

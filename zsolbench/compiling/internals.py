@@ -1,6 +1,6 @@
-"""Every use of names that Numba does not promise to keep.
+"""Every use of names that Numba does not promise to keep, apart from those in `linking.py`.
 
-Before the cap on Numba's version is raised, this is the file to compare with the new release.
+Before the cap on Numba's version is raised, these are the files to compare with the new release.
 """
 
 import contextlib
@@ -148,6 +148,14 @@ def cache_in(folder: Path, dispatcher: Any) -> None:
     """Keep the dispatcher's compiled code in this folder, if Numba can."""
     with numba_settings(CACHE_DIR=str(folder)), contextlib.suppress(RuntimeError, OSError):
         dispatcher._cache = _ForgivingCache(dispatcher.py_func)
+
+
+def awaits_cache(dispatcher: Any) -> bool:
+    """Whether the dispatcher has a cache, and nothing in it."""
+    cache = dispatcher._cache
+    with contextlib.suppress(Exception):  # unpickling raises many types of error
+        return isinstance(cache, _ForgivingCache) and not cache._cache_file._load_index()
+    return False
 
 
 # Through these, Numba lets a function write to a read-only array.

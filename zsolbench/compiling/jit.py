@@ -13,7 +13,7 @@ import numpy as np
 import platformdirs
 from numpy.typing import NDArray
 
-from zsolbench.compiling import internals
+from zsolbench.compiling import background, internals, linking
 from zsolbench.compiling.blame import blame_model
 from zsolbench.compiling.interrupts import call_compiled, compilation
 from zsolbench.compiling.sources import reachable
@@ -73,7 +73,7 @@ def cache_folder(module: str) -> Path | None:
 def _jitted(function: Callable[..., Any], **flags: Any) -> Any:
     """Kernels have no Python form, so NUMBA_DISABLE_JIT applies to users' functions alone."""
     with internals.numba_settings(DISABLE_JIT=False):
-        return numba.njit(**flags)(function)
+        return numba.njit(**{"pipeline_class": linking.KernelCompiler, **flags})(function)
 
 
 class Kernel(internals.LazyDispatcher):
@@ -98,11 +98,20 @@ class Kernel(internals.LazyDispatcher):
                     self._dispatcher = self._build()
         return self._dispatcher
 
-    def _build(self) -> Any:
+    @property
+    def name(self) -> str:
+        return f"{self.function.__module__}:{self.function.__qualname__}"
+
+    def _uncompiled(self) -> Any:
         dispatcher = _jitted(self.function, **self.flags)
         if folder := cache_folder(self.function.__module__):
             internals.cache_in(folder, dispatcher)
-        with warnings.catch_warnings():
+        return dispatcher
+
+    def _build(self) -> Any:
+        background.wait_for(self.name)
+        dispatcher = self._uncompiled()
+        with warnings.catch_warnings(), linking.whole_programs():
             warnings.simplefilter("ignore", numba.NumbaExperimentalFeatureWarning)
             warnings.filterwarnings("ignore", "(?s).*Code running in object mode")  # at a `poll`
             dispatcher.compile(self.signature)
@@ -123,14 +132,42 @@ def kernel(signature: Any, **flags: Any) -> Callable[[Callable[..., Any]], Kerne
     return lambda function: Kernel(function, signature, **flags)
 
 
+@functools.cache
+def compile_ahead(*kernels: Kernel) -> None:
+    """Have a second process put these kernels in the disk cache, in this order, if they are not."""
+    missing = [k for k in kernels if not k._dispatcher and internals.awaits_cache(k._uncompiled())]
+    if missing:
+        background.start([kernel.name for kernel in missing])
+
+
+class LazyKernel(linking.LateBound, Kernel):
+    """A kernel that its compiled callers reach by its address, which the first call looks up."""
+
+    def __init__(self, function: Callable[..., Any], signature: Any, **flags: Any) -> None:
+        super().__init__(function, signature, **flags)
+        self.slot = linking.Slot(self.name, signature, lambda: self.dispatcher)
+
+
+def lazy_kernel(signature: Any, **flags: Any) -> Callable[[Callable[..., Any]], Kernel]:
+    """Mark a kernel that is too large to copy into its callers, or that they seldom need."""
+    return lambda function: LazyKernel(function, signature, **flags)
+
+
+def subroutine(signature: Any, **flags: Any) -> Callable[[Callable[..., Any]], Kernel]:
+    """Mark a lazy kernel that only kernels call."""
+    return lazy_kernel(signature, **internals.NO_PYTHON_ENTRY, **internals.NO_POINTER, **flags)
+
+
 def helper(function: Callable[..., Any], **flags: Any) -> Callable[..., Any]:
     """Mark a function that only kernels call. Its code is cached inside theirs."""
     lean = {**internals.NO_PYTHON_ENTRY, **internals.NO_POINTER, "error_model": "numpy"}
-    return _jitted(function, **lean, **{"fastmath": False, **flags})
+    dispatcher = _jitted(function, **lean, **{"fastmath": False, **flags})
+    linking.ignore_literals(dispatcher)
+    return dispatcher
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A helper with one caller. Each level of calls makes LLVM optimise all below it again."""
+    """A helper that is copied into its caller before the types are known."""
     return helper(function, inline="always")
 
 

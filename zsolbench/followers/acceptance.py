@@ -15,8 +15,20 @@ from typing import Any
 
 import numpy as np
 
-from zsolbench.compiling.jit import Array, assign, clip, combine, dot, helper
-from zsolbench.followers.native import mean_mapping, project
+from zsolbench.compiling.jit import (
+    BOOL,
+    VECTOR,
+    VOID,
+    Array,
+    assign,
+    clip,
+    combine,
+    dot,
+    helper,
+    subroutine,
+)
+from zsolbench.followers.native import AT_A_POINT, mean_mapping, project
+from zsolbench.sets.region import REGION
 
 ACCURACY = 1e-9
 _ROUNDING = 1e-13
@@ -178,7 +190,7 @@ def has_drifted(
     return False
 
 
-@helper
+@subroutine(BOOL(*AT_A_POINT, VECTOR, VECTOR))
 def passes_by_projection(
     followers: Any, x: Array, rows: Array, weights: Array, y: Array, sizes: Array, g: Array
 ) -> bool:
@@ -206,7 +218,7 @@ def passes_by_projection(
     return True
 
 
-@helper
+@subroutine(VOID(REGION, VECTOR, VECTOR, VECTOR, VECTOR))
 def kkt_residual(region: Any, y: Array, sizes: Array, g: Array, residual: Array) -> None:
     """G + A' lambda in a separable region, with the multipliers that fit best."""
     assign(residual, g)

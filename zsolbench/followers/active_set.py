@@ -17,11 +17,28 @@ from typing import Any
 
 import numpy as np
 
-from zsolbench.compiling.failures import FOLLOWERS_NOT_FINITE, NOT_CONVERGED, OK, OUT_OF_SAMPLES
-from zsolbench.compiling.jit import Array, assign, clip, helper
+from zsolbench.compiling.failures import (
+    CODE,
+    FOLLOWERS_NOT_FINITE,
+    NOT_CONVERGED,
+    OK,
+    OUT_OF_SAMPLES,
+)
+from zsolbench.compiling.jit import (
+    BOOL,
+    FLOAT,
+    INT,
+    VECTOR,
+    Array,
+    assign,
+    clip,
+    helper,
+    subroutine,
+)
 from zsolbench.followers.acceptance import GROWTH
 from zsolbench.followers.conditions import (
     SMALL,
+    SYSTEM,
     System,
     add_product,
     evaluate,
@@ -29,6 +46,7 @@ from zsolbench.followers.conditions import (
     magnitudes,
 )
 from zsolbench.followers.factors import factor, solve
+from zsolbench.followers.native import FOLLOWERS
 from zsolbench.followers.precision import (
     backward_error,
     discount_noise,
@@ -66,7 +84,7 @@ def _inward(system: System, z: Array, i: int) -> float:
     return 1.0 if z[i] == system.lower[i] else -1.0
 
 
-@helper
+@subroutine(BOOL(SYSTEM, VECTOR, VECTOR, VECTOR, VECTOR, BOOL[::1]))
 def _pivot(system: System, z: Array, f: Array, step: Array, change: Array, fixed: Any) -> bool:
     """Follow a ray of the null space until something blocks it, as the simplex method does."""
     length, blocking, negligible = 1.0, -1, 1e-9 * largest(change)
@@ -182,7 +200,7 @@ def _error_with_exact_zeros(
     return found
 
 
-@helper
+@subroutine(CODE(FOLLOWERS, SYSTEM, VECTOR, INT, BOOL, FLOAT))
 def solve_active_set(
     followers: Any, system: System, z: Array, limit: int, is_fresh: bool, tolerance: float
 ) -> int:

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from zsolbench.compiling.failures import (
+    CODE,
     FOLLOWERS_NOT_FINITE,
     NEEDS_NEWTON,
     NO_SOLUTION,
@@ -26,6 +27,8 @@ from zsolbench.compiling.failures import (
     OUT_OF_SAMPLES,
 )
 from zsolbench.compiling.jit import (
+    BOOL,
+    INT,
     Array,
     add_to,
     assign,
@@ -34,6 +37,7 @@ from zsolbench.compiling.jit import (
     distance,
     dot,
     helper,
+    subroutine,
 )
 from zsolbench.followers.acceptance import (
     has_drifted,
@@ -51,6 +55,7 @@ from zsolbench.followers.equilibration import (
 )
 from zsolbench.followers.monotonicity import is_falling, secant
 from zsolbench.followers.native import (
+    AT_A_POINT,
     mean_mapping,
     project,
 )
@@ -91,7 +96,7 @@ def _scaled_slope(scales: Array, y: Array, other_y: Array, g: Array, other_g: Ar
     return np.sqrt(rise) / distance(y, other_y)
 
 
-@helper
+@subroutine(BOOL(*AT_A_POINT))
 def _learn_scales(followers: Any, x: Array, rows: Array, weights: Array, y: Array) -> bool:
     """Whether each follower should get a step of its own, which only a box allows."""
     work, region = followers.work, followers.region
@@ -250,7 +255,7 @@ def accelerate(
     return NOT_CONVERGED, best / followers.step
 
 
-@helper
+@subroutine(CODE(*AT_A_POINT, INT))
 def extragradient(
     followers: Any, x: Array, rows: Array, weights: Array, y: Array, steps: int
 ) -> int:

@@ -14,11 +14,26 @@ A ball counts as the row (|y - c|^2 - r^2) / 2 <= 0.
 
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
-from zsolbench.compiling.jit import Array, Indices, add_to, assign, clip, distance, helper
+from zsolbench.compiling.jit import (
+    BOOL,
+    INDICES,
+    INT,
+    MATRIX,
+    VECTOR,
+    Array,
+    Indices,
+    add_to,
+    assign,
+    clip,
+    distance,
+    helper,
+    subroutine,
+)
 from zsolbench.followers.acceptance import row_times
-from zsolbench.followers.native import mean_mapping
+from zsolbench.followers.native import FOLLOWERS, mean_mapping
 from zsolbench.tracing.jacobian import jacobian
 from zsolbench.tracing.tape import forward
 
@@ -37,6 +52,10 @@ class System(NamedTuple):
     size: int  # of y
     lower: Array  # of z
     upper: Array
+
+
+SYSTEM = numba.types.NamedTuple((VECTOR, MATRIX, VECTOR, INT, VECTOR, VECTOR), System)
+_ENTRIES = numba.types.Tuple((INDICES, INDICES, VECTOR, INT))
 
 
 @helper
@@ -130,7 +149,7 @@ def _difference(followers: Any, system: System, y: Array, g: Array, j: int, out:
         length *= 1e3
 
 
-@helper
+@subroutine(_ENTRIES(FOLLOWERS, SYSTEM, VECTOR, VECTOR))
 def _differenced_jacobian(
     followers: Any, system: System, y: Array, g: Array
 ) -> tuple[Indices, Indices, Array, int]:
@@ -148,7 +167,7 @@ def _differenced_jacobian(
     return rows, columns, entries, 0
 
 
-@helper
+@subroutine(BOOL(FOLLOWERS, SYSTEM, VECTOR, VECTOR))
 def _jacobian_still_holds(followers: Any, system: System, y: Array, g: Array) -> bool:
     """Whether the last differences predict the mapping along one new secant."""
     linear = followers.linear

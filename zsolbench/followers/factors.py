@@ -30,7 +30,8 @@ from zsolbench.compiling.jit import (
     add_to,
     dot,
     helper,
-    kernel,
+    lazy_kernel,
+    subroutine,
 )
 from zsolbench.followers.conditions import SMALL
 from zsolbench.followers.native import LINEAR
@@ -119,14 +120,14 @@ def _large(handle: int) -> LargeFactors:
     return _by_handle[handle]
 
 
-@kernel(BOOL(INT, INT, INDICES, VECTOR), nogil=False)
+@subroutine(BOOL(INT, INT, INDICES, VECTOR), nogil=False)
 def _recall_large(handle: int, version: int, places: Indices, scales: Array) -> bool:
     with numba.objmode(found="boolean"):
         found = _large(handle).recall(version, places, scales)
     return found  # noqa: RET504, since objmode returns by name
 
 
-@kernel(VOID(INT, INDICES, INDICES, VECTOR, VECTOR, BOOL), nogil=False)
+@subroutine(VOID(INT, INDICES, INDICES, VECTOR, VECTOR, BOOL), nogil=False)
 def _factor_large(
     handle: int, rows: Indices, columns: Indices, entries: Array, scales: Array, keep: bool
 ) -> None:
@@ -134,7 +135,7 @@ def _factor_large(
         _large(handle).factor(rows, columns, entries, scales, keep)
 
 
-@kernel(numba.float64(INT, VECTOR, BOOL), nogil=False)
+@subroutine(numba.float64(INT, VECTOR, BOOL), nogil=False)
 def _solve_large(handle: int, vector: Array, transposed: bool) -> float:
     with numba.objmode(share="float64"):
         share = _large(handle).solve(vector, transposed)
@@ -223,7 +224,7 @@ def _reduced(linear: Any, diagonal: Array) -> tuple[Indices, Indices, Array]:
     return rows[:used], columns[:used], entries[:used]
 
 
-@kernel(VOID(LINEAR, INT, BOOL[::1], VECTOR))
+@lazy_kernel(VOID(LINEAR, INT, BOOL[::1], VECTOR))
 def factor(linear: Any, handle: int, fixed: Any, diagonal: Array) -> None:
     """Factor K + diag(diagonal) without the fixed unknowns. An empty diagonal stands for none."""
     places, count = np.full(linear.order, -1), 0
@@ -259,7 +260,7 @@ def factor(linear: Any, handle: int, fixed: Any, diagonal: Array) -> None:
     linear.is_factored = may_recur
 
 
-@kernel(numba.float64(LINEAR, INT, VECTOR, BOOL))
+@lazy_kernel(numba.float64(LINEAR, INT, VECTOR, BOOL))
 def solve(linear: Any, handle: int, vector: Array, transposed: bool) -> float:
     """Replace the vector by the solution, which is 0 at the fixed unknowns.
 

@@ -20,16 +20,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zsolbench.compiling.failures import (
+    CODE,
     FOLLOWERS_NOT_FINITE,
     NO_SOLUTION,
     NOT_CONVERGED,
     OK,
     OUT_OF_SAMPLES,
 )
-from zsolbench.compiling.jit import Array, assign, clip, combine, helper, inlined
+from zsolbench.compiling.jit import (
+    VECTOR,
+    Array,
+    assign,
+    clip,
+    combine,
+    helper,
+    subroutine,
+)
 from zsolbench.followers.active_set import STALLED, solve_active_set
-from zsolbench.followers.conditions import STEEPEST, System, evaluate, linearise
+from zsolbench.followers.conditions import STEEPEST, SYSTEM, System, evaluate, linearise
 from zsolbench.followers.factors import balance, factor, solve
+from zsolbench.followers.native import FOLLOWERS
 from zsolbench.followers.precision import largest
 
 _MAX_ITERATIONS = 200
@@ -109,7 +119,7 @@ def _move_inside(system: System, start: Array, slacks: Array, z: Array) -> None:
         z[i] = clip(start[i], system.lower[i] + slack, system.upper[i] - slack)
 
 
-@inlined
+@helper
 def _begin(
     followers: Any,
     system: System,
@@ -210,7 +220,7 @@ def _mean_product(pairs: Pairs, step: Array, dual_step: Array, length: float) ->
     return total / max(dual_step.size, 1)
 
 
-@inlined
+@helper
 def _cross_over(
     followers: Any, system: System, z: Array, pairs: Pairs, binding: Any, may_stay: bool
 ) -> int:
@@ -240,7 +250,7 @@ def _accept(pairs: Pairs, trial: Array, duals: Array, length: float, step: Array
         pairs.slacks[k] += length * pairs.signs[k] * step[pairs.unknowns[k]]
 
 
-@inlined
+@subroutine(CODE(FOLLOWERS, SYSTEM, VECTOR))
 def follow_path(followers: Any, system: System, z: Array) -> int:
     """Move z = (y, multipliers) to the solution from any start within its bounds.
 

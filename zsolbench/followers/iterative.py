@@ -32,6 +32,8 @@ from zsolbench.compiling.jit import (
     dot,
     helper,
     kernel,
+    lazy_kernel,
+    subroutine,
 )
 from zsolbench.followers.anderson import (
     ANCHOR,
@@ -102,8 +104,8 @@ def _iterate(
     return NOT_CONVERGED
 
 
-@kernel(CODE(FOLLOWERS, VECTOR, MATRIX, VECTOR, VECTOR, INT, numba.boolean))
-def _attempt(
+@subroutine(CODE(FOLLOWERS, VECTOR, MATRIX, VECTOR, VECTOR, INT, numba.boolean))
+def attempt(
     followers: Any, x: Array, rows: Array, weights: Array, y: Array, most: int, is_alone: bool
 ) -> int:
     """Steps 1 and 2, and then a test of monotonicity if one of their secants cast doubt on it."""
@@ -123,7 +125,7 @@ def _attempt(
     return code if verdict == OK else verdict
 
 
-@kernel(RESPOND_SIGNATURE)
+@lazy_kernel(RESPOND_SIGNATURE)
 def solve_iteratively(followers: Any, x: Array, rows: Array, weights: Array, y: Array) -> int:
     """Find the y in the follower set with G(x, y)' (v - y) >= 0 for every v in that set.
 
@@ -145,17 +147,17 @@ def solve_iteratively(followers: Any, x: Array, rows: Array, weights: Array, y: 
     start = followers.work[START]
     assign(start, y)
     followers.work[START_G, 0] = np.nan  # until the first evaluation
-    code = _attempt(followers, x, rows, weights, y, min(_PATIENCE + y.size, _MAX_PATIENCE), False)
+    code = attempt(followers, x, rows, weights, y, min(_PATIENCE + y.size, _MAX_PATIENCE), False)
     if code in (OK, NOT_MONOTONE, OUT_OF_SAMPLES):
         return code
     followers.step = 0.0
     assign(y, start)
     verdict = fall_back(followers.handle, NEWTON, x.copy(), rows.copy(), weights.copy(), y)
     if verdict == NEEDS_NEWTON:  # it does not apply
-        return _attempt(followers, x, rows, weights, y, _MAX_EVALUATIONS, True)
+        return attempt(followers, x, rows, weights, y, _MAX_EVALUATIONS, True)
     followers.newton_solves += 1
     if verdict == NOT_CONVERGED and code != NO_SOLUTION:
-        return _attempt(followers, x, rows, weights, y, _LAST_RESORT, True)
+        return attempt(followers, x, rows, weights, y, _LAST_RESORT, True)
     return NO_SOLUTION if verdict == NOT_CONVERGED else verdict
 
 

@@ -18,7 +18,7 @@ from zsolbench.compiling.jit import (
     combine,
     dot,
     helper,
-    kernel,
+    lazy_kernel,
     vector_helper,
 )
 from zsolbench.followers.equilibration import probe_sign
@@ -45,7 +45,7 @@ def is_falling(g: Array, run: float, rise: float, inner: float) -> bool:
     return inner < -_ROUNDED_DATA * run * rise and rise > 1e-9 * np.sqrt(dot(g, g))
 
 
-@kernel(CODE(FOLLOWERS, VECTOR, MATRIX, VECTOR, VECTOR, VECTOR))
+@lazy_kernel(CODE(FOLLOWERS, VECTOR, MATRIX, VECTOR, VECTOR, VECTOR))
 def check_monotone(
     followers: Any, x: Array, rows: Array, weights: Array, y: Array, direction: Array
 ) -> int:

@@ -27,6 +27,7 @@ from zsolbench.compiling.jit import (
     borrowed,
     helper,
     kernel,
+    subroutine,
 )
 from zsolbench.sets.region import PLACE_FUNCTION, PROJECT_FUNCTION, REGION
 
@@ -74,6 +75,7 @@ LINEAR = LinearType(
     ]
 )
 
+TABLEAUS = FLOAT[:, :, ::1]
 _FOLLOWERS_GIVEN = [
     ("function", VECTOR_FUNCTION),  # the mapping, or the oracle
     ("data", VECTOR),
@@ -93,6 +95,7 @@ _FOLLOWERS_GIVEN = [
 ]
 _FOLLOWERS_STATE = [
     ("linear", LINEAR),
+    ("tableaus", TABLEAUS),  # of `pivoting.py`
     ("step", FLOAT),  # of the matrix-free solver; 0 until it has one
     ("suspect", BOOL),  # that solver saw the mapping fail to be monotone
     ("evaluations", INT),  # of the mapping's mean
@@ -103,8 +106,9 @@ _FOLLOWERS_STATE = [
 ]
 FOLLOWERS = FollowersType(_FOLLOWERS_GIVEN + _FOLLOWERS_STATE)
 
-# (followers, x, scenarios, weights, y): overwrite y, a starting point, with the exact response.
-RESPOND_SIGNATURE = CODE(FOLLOWERS, VECTOR, MATRIX, VECTOR, VECTOR)
+AT_A_POINT = FOLLOWERS, VECTOR, MATRIX, VECTOR, VECTOR  # followers, x, scenarios, weights and y
+# Overwrite y, a starting point, with the exact response.
+RESPOND_SIGNATURE = CODE(*AT_A_POINT)
 
 
 @helper
@@ -160,7 +164,7 @@ def no_fused_steps(x: Array, y: Array, scenarios: Array, steps: Array, data: Arr
     """Fills the place of a fused kernel in a problem that has none."""
 
 
-@kernel(VOID())
+@subroutine(VOID())
 def heed_interrupts() -> None:
     """A kernel of its own, since each place that enters Python is compiled on first use."""
     poll()
@@ -212,7 +216,7 @@ def _in_python(handle: int, solver: int, x: Array, rows: Array, weights: Array, 
     return int(solve(x, rows, weights, z))
 
 
-@kernel(CODE(INT, INT, VECTOR, MATRIX, VECTOR, VECTOR), nogil=False)
+@subroutine(CODE(INT, INT, VECTOR, MATRIX, VECTOR, VECTOR), nogil=False)
 def fall_back(handle: int, solver: int, x: Array, rows: Array, weights: Array, z: Array) -> int:
     """Run another solver through Python, so that it is loaded only if a solve needs it."""
     with numba.objmode(code="int64"):

@@ -11,14 +11,31 @@ from typing import Any
 
 import numpy as np
 
-from zsolbench.compiling.failures import EMPTY_SET, NOT_CONVERGED, NOT_MONOTONE, OK, OUT_OF_SAMPLES
-from zsolbench.compiling.jit import Array, assign, clip, helper, inlined, kernel
+from zsolbench.compiling.failures import (
+    CODE,
+    EMPTY_SET,
+    NOT_CONVERGED,
+    NOT_MONOTONE,
+    OK,
+    OUT_OF_SAMPLES,
+)
+from zsolbench.compiling.jit import (
+    INT,
+    VECTOR,
+    Array,
+    assign,
+    clip,
+    helper,
+    lazy_kernel,
+    subroutine,
+)
 from zsolbench.followers.acceptance import row_times
 from zsolbench.followers.active_set import STALLED, solve_active_set
-from zsolbench.followers.conditions import SMALL, System, system_at
+from zsolbench.followers.conditions import SMALL, SYSTEM, System, system_at
 from zsolbench.followers.interior import follow_path
 from zsolbench.followers.native import (
     FEASIBILITY,
+    FOLLOWERS,
     LIBRARIES,
     RESPOND_SIGNATURE,
     fall_back,
@@ -44,7 +61,7 @@ def _has_falling_cost(linear: Any, size: int) -> bool:
     return falling > 0
 
 
-@inlined
+@helper
 def _may_hide_an_empty_set(region: Any, y: Array) -> bool:
     """Whether y is so large that its relative violation of the rows rivals some right side."""
     violation, least = 0.0, np.inf
@@ -57,7 +74,7 @@ def _may_hide_an_empty_set(region: Any, y: Array) -> bool:
     return violation > MARGIN * least
 
 
-@inlined
+@subroutine(CODE(FOLLOWERS, SYSTEM, INT, VECTOR))
 def _by_libraries(followers: Any, system: System, failure: int, z: Array) -> int:
     """Returns `failure` if they do not apply."""
     answer, rows, weights = z.copy(), system.rows.copy(), system.weights.copy()
@@ -74,7 +91,7 @@ def _by_libraries(followers: Any, system: System, failure: int, z: Array) -> int
     return code
 
 
-@kernel(RESPOND_SIGNATURE)
+@lazy_kernel(RESPOND_SIGNATURE)
 def solve_by_newton(followers: Any, x: Array, rows: Array, weights: Array, response: Array) -> int:
     """Find the followers' equilibrium and its multipliers.
 

@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from zsolbench.compiling.jit import Array, assign, clip, helper
+from zsolbench.compiling.jit import VECTOR, VOID, Array, assign, clip, helper, subroutine
 from zsolbench.followers.acceptance import passes_on_probes, set_sizes
-from zsolbench.followers.conditions import System, add_product, magnitudes
+from zsolbench.followers.conditions import SYSTEM, System, add_product, magnitudes
 from zsolbench.followers.factors import SHIFT, balance, factor, solve
-from zsolbench.followers.native import mean_mapping
+from zsolbench.followers.native import FOLLOWERS, mean_mapping
 
 _FLOOR = 1e-12  # of the largest unknown: the size of one that is zero
 _UNDERFLOW = 1e-300  # a residual that a flat mapping reaches before it reaches its root
@@ -71,7 +71,7 @@ def with_exact_zeros(linear: Any, system: System, z: Array) -> Array:
     return cleaned[: z.size if count else 0]
 
 
-@helper
+@subroutine(VOID(FOLLOWERS, SYSTEM, VECTOR, VECTOR, VECTOR, VECTOR))
 def discount_noise(
     followers: Any, system: System, z: Array, g: Array, terms: Array, f: Array
 ) -> None:

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from zsolbench.compiling.failures import EMPTY_SET, OK, PROJECTION_FAILED
+from zsolbench.compiling.failures import CODE, EMPTY_SET, OK, PROJECTION_FAILED
 from zsolbench.compiling.jit import (
+    VECTOR,
     Array,
     Indices,
     add_to,
@@ -16,12 +17,15 @@ from zsolbench.compiling.jit import (
     distance,
     dot,
     helper,
-    inlined,
     kernel,
+    lazy_kernel,
+    subroutine,
 )
 from zsolbench.sets.knapsack import project_onto_knapsack
 from zsolbench.sets.polyhedra import NEARLY_FEASIBLE, project_onto_block
-from zsolbench.sets.region import PROJECT_SIGNATURE
+from zsolbench.sets.region import PROJECT_SIGNATURE, REGION
+
+_IN_BOUNDS = CODE(REGION, VECTOR, VECTOR, VECTOR)
 
 
 @kernel(PROJECT_SIGNATURE)
@@ -32,7 +36,7 @@ def onto_box(region: Any, z: Array) -> int:
     return OK
 
 
-@inlined
+@helper
 def _tighten(region: Any) -> int:
     """Fold the rows of at most one entry into the bounds, and leave those in `region.tight`."""
     lower, upper = region.tight[0], region.tight[1]
@@ -68,7 +72,7 @@ def _gather(
     return space[0][: variables.size], space[1][: variables.size], space[2][: variables.size]
 
 
-@inlined
+@subroutine(_IN_BOUNDS)
 def _onto_knapsacks(region: Any, z: Array, lower: Array, upper: Array) -> int:
     starts, b = region.starts, region.b
     for block, row in enumerate(region.knapsack_rows):
@@ -94,7 +98,7 @@ def _onto_knapsacks(region: Any, z: Array, lower: Array, upper: Array) -> int:
     return OK
 
 
-@inlined
+@subroutine(_IN_BOUNDS)
 def _onto_small_blocks(region: Any, z: Array, lower: Array, upper: Array) -> int:
     for block in range(region.row_starts.size - 1):
         rows = region.block_rows[region.row_starts[block] : region.row_starts[block + 1]]
@@ -110,7 +114,7 @@ def _onto_small_blocks(region: Any, z: Array, lower: Array, upper: Array) -> int
     return OK
 
 
-@kernel(PROJECT_SIGNATURE)
+@lazy_kernel(PROJECT_SIGNATURE)
 def onto_polyhedron(region: Any, z: Array) -> int:
     """Blocks share no variable, so each is projected by itself."""
     z, lower, upper = borrowed(z), region.lowers[0], region.uppers[0]
@@ -120,8 +124,8 @@ def onto_polyhedron(region: Any, z: Array) -> int:
         lower, upper = region.tight[0], region.tight[1]
     for j in region.loose:
         z[j] = clip(z[j], lower[j], upper[j])
-    code = _onto_knapsacks(region, z, lower, upper)
-    if code == OK:
+    code = _onto_knapsacks(region, z, lower, upper) if region.knapsack_rows.size else OK
+    if code == OK and region.row_starts.size > 1:
         code = _onto_small_blocks(region, z, lower, upper)
     if code == OK and len(region.large_solvers):
         answer = region.large_solvers[0](z, z[:0], z[:0], region.large_data[0])
@@ -167,7 +171,7 @@ def _pull_into_ball(region: Any, ball: int, source: Array, z: Array) -> float:
     return 1 - t
 
 
-@kernel(PROJECT_SIGNATURE)
+@lazy_kernel(PROJECT_SIGNATURE)
 def onto_balls(region: Any, z: Array) -> int:
     """Balls and a polyhedron: maximise the dual over one ball's multiplier at a time."""
     balls = region.radii.size

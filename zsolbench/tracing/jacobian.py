@@ -7,7 +7,16 @@ short. Such an aggregate s becomes an unknown of its own, with a row of its own,
 import numba
 import numpy as np
 
-from zsolbench.compiling.jit import BOOL, INDICES, VECTOR, Array, Indices, assign, helper, kernel
+from zsolbench.compiling.jit import (
+    BOOL,
+    INDICES,
+    VECTOR,
+    Array,
+    Indices,
+    assign,
+    helper,
+    lazy_kernel,
+)
 from zsolbench.tracing.operations import DENSE, GATHER, SPARSE, partials_of
 from zsolbench.tracing.tape import (
     ON_Y,
@@ -80,7 +89,7 @@ def _selected(starts: Indices, ends: Indices, columns: Indices, entries: Array) 
     return bounds, kept_columns, kept_entries
 
 
-@kernel(ROWS(VECTOR, BOOL))
+@lazy_kernel(ROWS(VECTOR, BOOL))
 def jacobian(data: Array, name_aggregates: bool) -> tuple[Indices, Indices, Array]:
     """Row starts, columns and entries, at the point of the last `forward`.
 

@@ -22,6 +22,7 @@ from zsolbench.compiling.jit import (
     dot,
     helper,
     kernel,
+    lazy_kernel,
     vector_helper,
 )
 from zsolbench.tracing.operations import (
@@ -169,7 +170,7 @@ def _run_elementwise(values: Array, step: Instruction, out: Array) -> None:
             out[j] = value_of(step.operation, *operands)
 
 
-@kernel(VECTOR_SIGNATURE)
+@lazy_kernel(VECTOR_SIGNATURE)
 def forward(x: Array, y: Array, w: Array, data: Array) -> Array:
     """Fill the slots. The outputs are a view, valid until the tape is played again."""
     tape = unpack(data)
@@ -252,7 +253,7 @@ def _pull_elementwise(tape: Tape, step: Instruction, seeds: Array) -> None:
             adjoints[step.c + i * step.c_stride] += seed
 
 
-@kernel(VOID(VECTOR, VECTOR, INT, VECTOR, VECTOR))
+@lazy_kernel(VOID(VECTOR, VECTOR, INT, VECTOR, VECTOR))
 def reverse(data: Array, seeds: Array, wanted: int, by_x: Array, by_y: Array) -> None:
     """Add seeds' df/dx to `by_x`, and seeds' df/dy to `by_y`, at the point of the last `forward`.
 
