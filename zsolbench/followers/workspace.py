@@ -20,6 +20,7 @@ from zsolbench.followers.native import (
     no_fused_steps,
 )
 from zsolbench.followers.newton import solve_by_newton
+from zsolbench.followers.pivoting import attach_tableaus, definite_matrix, new_tableaus
 from zsolbench.sets.pieces import Projector
 from zsolbench.tracing.trace import Trace
 
@@ -79,6 +80,15 @@ class Workspace:
             self._is_constant = trace is not None and trace.has_constant_slope and not rows_move
             attach_tape(self.followers, self._tape, self._is_constant)
         return self._tape
+
+    def attach_matrix(self, x: Array, w: Array) -> bool:
+        """Prepare `solve_by_pivoting` if the mapping suits it. It must be finite at (x, w)."""
+        tape = self.attach_tape()
+        matrix = definite_matrix(tape, x, self.projector.dim, w) if self._is_constant else None
+        if matrix is not None:
+            self._tableaus = new_tableaus(matrix)
+            attach_tableaus(self.followers, self._tableaus)
+        return matrix is not None
 
     def forget_differences(self) -> None:
         """A Jacobian from differences depends on earlier solves, and a seed must repeat a run."""

@@ -5,12 +5,17 @@ import threading
 import weakref
 from typing import Any, NamedTuple
 
-from zsolbench.compiling.jit import Kernel
-from zsolbench.followers.iterative import ask_oracle, solve_iteratively
+from zsolbench.compiling.jit import Kernel, compile_ahead
+from zsolbench.followers.active_set import solve_active_set
+from zsolbench.followers.factors import factor, solve
+from zsolbench.followers.iterative import ask_oracle, attempt, solve_iteratively
+from zsolbench.followers.monotonicity import check_monotone
 from zsolbench.followers.newton import solve_by_newton
+from zsolbench.followers.pivoting import MAX_PIVOTED, solve_by_pivoting
 from zsolbench.followers.workspace import MAX_DIFFERENCED, Form, Workspace
 from zsolbench.implicit.structure import new_native
-from zsolbench.sets.pieces import Projector
+from zsolbench.sets.pieces import Pieces, Projector
+from zsolbench.tracing.jacobian import jacobian
 from zsolbench.tracing.trace import Trace
 
 
@@ -27,6 +32,18 @@ class _Own(threading.local):
     def __init__(self) -> None:
         self.workspaces: dict[tuple[str, bool], Workspace] = {}
         self.natives: dict[tuple[bool, bool, bool | None], Native] = {}
+        self.pivoting: dict[bool, Native | None] = {}
+
+
+def compile_solver_ahead(pieces: Pieces) -> None:
+    """Start on the solver that such a follower set most likely needs, while the model compiles.
+
+    The largest kernel comes first, and then the others from the last that is needed.
+    """
+    if pieces.linear:
+        compile_ahead(solve_active_set, solve, factor, jacobian)
+    else:
+        compile_ahead(attempt, check_monotone)
 
 
 def _find_trace(model: Any, name: str) -> Trace | None:
@@ -89,6 +106,17 @@ class Natives:
                 workspace.attach_tape()
             natives[key] = self._build(workspace, solver, asks_oracle)
         return natives[key]
+
+    def by_pivoting(self, exact: bool) -> Native | None:
+        """The model with `solve_by_pivoting` as its solver, or None if that does not apply."""
+        model, own = self._model, self._own.pivoting
+        if exact not in own:
+            own[exact], name = None, model.mapping_name(exact)
+            if model.pieces.is_box and model.followers <= MAX_PIVOTED:
+                workspace = self._workspace(name, iterates=True)
+                if workspace.attach_matrix(*model.check_point):
+                    own[exact] = self._build(workspace, solve_by_pivoting, False)
+        return own[exact]
 
     def _build(self, workspace: Workspace, solver: Kernel, has_oracle: bool) -> Native:
         model = self._model
