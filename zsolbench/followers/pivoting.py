@@ -99,10 +99,10 @@ def _split_as_at(y: Array, lower: Array, upper: Array, tableaus: Array) -> None:
 
 
 @helper
-def _move(tableau: Array, lower: Array, upper: Array, work: Array) -> bool:
-    """Steps 2 to 4, and whether they have ended."""
+def _move(tableau: Array, lower: Array, upper: Array, work: Array) -> None:
+    """Steps 2 to 4. Only rounding sends a follower straight back, so that is not done."""
     g, y, bound, output = work[_MAPPING], work[_POINT], work[_BOUND], work[_OUTPUT]
-    free = tableau[y.size]
+    free, last = tableau[y.size], -1
     assign(bound, y)
     for rounds in range(_BLOCK_ROUNDS + _ROUNDS_PER_FOLLOWER * y.size):
         for i in range(y.size):
@@ -111,21 +111,22 @@ def _move(tableau: Array, lower: Array, upper: Array, work: Array) -> bool:
             given = -g[j] if free[j] else bound[j] - y[j]
             for i in range(y.size if given != 0 else 0):
                 output[i] += given * tableau[j, i]
-        changes = 0
+        changes, settled = 0, last
         for i in range(y.size - 1, -1, -1):
+            before = bound[i]
             if free[i]:
                 bound[i] = clip(y[i] + output[i], lower[i], upper[i])
                 is_wrong = bound[i] != y[i] + output[i]
             else:
                 value = g[i] + output[i]
                 is_wrong = bound[i] < upper[i] if value < 0 else value > 0 and bound[i] > lower[i]
-            if is_wrong and (changes == 0 or rounds < _BLOCK_ROUNDS):
+            goes_back = i == settled and bound[i] == before
+            if is_wrong and not goes_back and (changes == 0 or rounds < _BLOCK_ROUNDS):
                 _pivot(tableau, i)
-                changes += 1
+                changes, last = changes + 1, i if changes == 0 else -1
         if changes == 0:
-            assign(y, bound)
-            return True
-    return False
+            break
+    assign(y, bound)
 
 
 @helper
@@ -162,6 +163,5 @@ def solve_by_pivoting(followers: Any, x: Array, rows: Array, weights: Array, y: 
             assign(y, point)
             return OK
         followers.projections += 1
-        if not _move(tableaus[_CURRENT], lower, upper, work):
-            break
+        _move(tableaus[_CURRENT], lower, upper, work)
     return solve_iteratively(followers, x, rows, weights, y)
