@@ -23,7 +23,7 @@ from zsolbench.compiling.functions import (
 from zsolbench.compiling.jit import NOTHING, Array
 from zsolbench.implicit import functions as forms
 from zsolbench.implicit.checks import generic_points, verify_all
-from zsolbench.implicit.natives import Native, Natives
+from zsolbench.implicit.natives import Native, Natives, compile_solver_ahead
 from zsolbench.implicit.oracles import first_response, why_wrong_adjoint
 from zsolbench.implicit.traces import Traces
 from zsolbench.problem import Problem
@@ -74,6 +74,8 @@ class Model:
         self._seen_w = self._w if self.two_stage else NOTHING
         self.pieces = problem.follower_set.pieces if problem.follower_set else Pieces()
         self.is_trusted = True  # until `verify` finds a compiled function that differs from Python
+        if not self.has_oracle:
+            compile_solver_ahead(self.pieces)
         self._check_followers(problem)
         self._check_functions(problem)
         self._compile()

@@ -37,6 +37,8 @@ _WORTH_SHARING = 5e-4  # seconds of work, for threads
 _SLOW_SOLVE = 100
 _DENSE_SHARE = 0.2
 _NEWTON_SHARE = 0.1
+# Pivoting needs a trace, which costs about as much as so many evaluations beyond a quick solve's.
+_QUICK_SOLVE, _TRACE_COST = 10, 2000
 
 
 @dataclass
@@ -109,6 +111,7 @@ class Implicit:
         self._seconds_each = 2e-6 + 4e-9 * model.followers if model.is_quick else np.inf
         self._loss = 0.0  # in evaluations, against solving with a dense Jacobian from the start
         self._has_solved = self._asks_oracle
+        self._pivots, self._excess = False, 0.0
 
     def cost(self, scenarios: int) -> int:
         """The follower solves that one point takes."""
@@ -122,6 +125,8 @@ class Implicit:
         return batch
 
     def _native(self) -> Native:
+        if self._pivots and (native := self.model.natives.by_pivoting(True)):
+            return native
         return self.model.native(not self.sampled, newton=self.uses_newton or None)
 
     def _charge(self, solves: int) -> None:
@@ -130,11 +135,15 @@ class Implicit:
             raise BudgetSpent
         self.work.solves += solves
 
-    def _choose_solver(self, reports: list[Report], solves: int, seen: Batch) -> None:
+    def _choose_solver(self, reports: list[Report], solves: int, seen: Batch, due: int) -> None:
         """A sparse Jacobian pays at the first slow solves. A dense one must pay on average."""
         evaluations = sum(report.evaluations for report in reports)
         newton_solves = sum(report.newton_solves for report in reports)
-        if self.uses_newton or any(report.code != OK for report in reports):
+        if self.uses_newton or self._pivots or any(report.code != OK for report in reports):
+            return
+        self._excess += max(evaluations / solves - _QUICK_SOLVE, 0) * due
+        if self._excess > _TRACE_COST and not self.sampled and self.model.natives.by_pivoting(True):
+            self._pivots = True
             return
         size = self.model.followers
         self._loss += evaluations - (solves - newton_solves) * (_SLOW_SOLVE + size / 2)
@@ -211,9 +220,9 @@ class Implicit:
             self._account(new, call.points, samples_each, strict)
             if not self._has_solved:  # the first solves show whether the rest would be slow
                 in_chain = min(len(call.points), CHAIN if model.two_stage else 1)
-                self._choose_solver(new, in_chain, call.seen)
+                self._choose_solver(new, in_chain, call.seen, solves)
             self._has_solved, done, reports = True, end, reports + new
-        self._choose_solver(reports, solves, call.seen)
+        self._choose_solver(reports, solves, call.seen, solves)
 
     def _account(
         self, reports: list[Report], points: Array, samples_each: int, strict: bool
