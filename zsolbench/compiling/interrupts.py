@@ -21,10 +21,9 @@ from dataclasses import dataclass
 from types import FrameType
 from typing import Any
 
-import numba
 from numba.extending import overload
 
-from zsolbench.compiling.internals import between_passes
+from zsolbench.compiling.internals import between_passes, python_call
 
 
 class TimeUp(BaseException):
@@ -117,13 +116,12 @@ def poll() -> None:
     check()
 
 
+_check_in_python = python_call(check)
+
+
 @overload(poll)
 def _compiled_poll():  # type: ignore[no-untyped-def]
-    def in_object_mode() -> None:
-        with numba.objmode():
-            check()
-
-    return in_object_mode
+    return lambda: _check_in_python()
 
 
 def seconds_left() -> float:
