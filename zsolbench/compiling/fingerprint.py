@@ -52,6 +52,10 @@ def _is_library(module: Any) -> bool:
     return str(module).partition(".")[0] in _LIBRARIES or str(module).startswith("_cython_")
 
 
+def is_users_module(value: Any) -> bool:
+    return isinstance(value, types.ModuleType) and not _is_library(value.__name__)
+
+
 def plain_function(value: Any) -> types.FunctionType | None:
     """The user's Python function behind `value`, jitted or not, if there is one."""
     function = getattr(value, "py_func", value) if callable(value) else None
@@ -60,16 +64,16 @@ def plain_function(value: Any) -> types.FunctionType | None:
     return function
 
 
-def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
+def nested_codes(code: types.CodeType) -> Iterator[types.CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from _codes(constant)
+            yield from nested_codes(constant)
 
 
 def names_used(function: types.FunctionType) -> list[str]:
     """Every global or attribute name in the function and in those nested in it."""
-    return sorted({name for code in _codes(function.__code__) for name in code.co_names})
+    return sorted({name for code in nested_codes(function.__code__) for name in code.co_names})
 
 
 @functools.lru_cache(1024)
@@ -89,7 +93,7 @@ def _closure_values(function: types.FunctionType) -> list[Any]:
 
 
 def _imported_inside(function: types.FunctionType) -> Iterator[types.ModuleType]:
-    for code in _codes(function.__code__):
+    for code in nested_codes(function.__code__):
         for instruction in dis.get_instructions(code):
             if instruction.opname == "IMPORT_NAME" and not _is_library(instruction.argval):
                 with contextlib.suppress(ImportError):  # the function may be ready for that
@@ -106,7 +110,7 @@ def _installation(module_name: Any) -> tuple[Any, ...] | None:
 
 
 def _function_parts(function: types.FunctionType, stored: bool) -> Iterator[Any]:
-    for code in _codes(function.__code__):
+    for code in nested_codes(function.__code__):
         yield code.co_code, code.co_names, code.co_exceptiontable
         yield code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
         yield [item for item in code.co_consts if not isinstance(item, types.CodeType)]
@@ -121,8 +125,7 @@ def _function_parts(function: types.FunctionType, stored: bool) -> Iterator[Any]
     while values:
         value = values.pop()
         yield value
-        is_new_module = isinstance(value, types.ModuleType) and value not in modules
-        if is_new_module and not _is_library(value.__name__):
+        if is_users_module(value) and value not in modules:
             modules.add(value)
             values += [vars(value)[name] for name in names if name in vars(value)]
 

@@ -1,7 +1,8 @@
 """Turns a model's functions into pointers that cached kernels can call.
 
 Every pointer takes `(x, y, w, data)`, whatever the user's function takes. `data` holds the
-constants of a built-in problem, so that one compiled function serves all its instances.
+constants of a built-in problem, or the numbers that a user's function reads, so that one compiled
+function serves all instances.
 """
 
 import itertools
@@ -15,10 +16,12 @@ import numba
 import numpy as np
 from numba.extending import overload
 
-from zsolbench.compiling.blame import blame_model
+from zsolbench.compiling.blame import blame_model, calling_model
+from zsolbench.compiling.captures import is_compilable
 from zsolbench.compiling.counting import count_call
 from zsolbench.compiling.fingerprint import frozen_state, plain_function, walk, why_no_digest
-from zsolbench.compiling.interrupts import call_interruptibly
+from zsolbench.compiling.internals import caller
+from zsolbench.compiling.interrupts import call_compiled, call_interruptibly
 from zsolbench.compiling.jit import (
     FLOAT,
     MATRIX,
@@ -29,7 +32,7 @@ from zsolbench.compiling.jit import (
     Kernel,
     kernel,
 )
-from zsolbench.compiling.translation import translate
+from zsolbench.compiling.translation import Form, Translation, translate
 
 SCALAR_SIGNATURE = FLOAT(VECTOR, VECTOR, VECTOR, VECTOR)
 VECTOR_SIGNATURE = VECTOR(VECTOR, VECTOR, VECTOR, VECTOR)
@@ -91,18 +94,8 @@ class Pointer:
 
     def __call__(self, x: Array, y: Array, w: Array) -> Array:
         """The value that a kernel would get."""
-        call = _call_scalar if self.scalar else _call_vector
-        return as_vector(call(self.code, x, y, w, self.data))
-
-
-@kernel(FLOAT(SCALAR_FUNCTION, VECTOR, VECTOR, VECTOR, VECTOR))
-def _call_scalar(code: Any, x: Array, y: Array, w: Array, data: Array) -> float:
-    return code(x, y, w, data)
-
-
-@kernel(VECTOR(VECTOR_FUNCTION, VECTOR, VECTOR, VECTOR, VECTOR))
-def _call_vector(code: Any, x: Array, y: Array, w: Array, data: Array) -> Array:
-    return code(x, y, w, data)
+        with calling_model():
+            return as_vector(call_compiled(self.code, (x, y, w, self.data)))
 
 
 def as_vector(value: Any) -> Array:
@@ -113,6 +106,8 @@ def as_vector(value: Any) -> Array:
 def _compiled_as_vector(value):  # type: ignore[no-untyped-def]
     if isinstance(value, numba.types.Optional):  # None raises, which leaves the call to Python
         return lambda value: as_vector(value * 1.0)
+    if isinstance(value, numba.types.NoneType):  # this raises too
+        return lambda value: np.empty(-1)
     if value == VECTOR:
         return lambda value: value
     if isinstance(value, numba.types.Number):
@@ -147,6 +142,9 @@ class NoResponse:
 
 _python_functions: dict[int, tuple[Callable[..., Any], str, NoResponse | None]] = {}
 _handles = itertools.count()
+# The `data` of a user's function: its handle, the address of its compiled form or 0, its numbers.
+_HANDLE, _ADDRESS, _NUMBERS = range(3)
+_call_for_vector, _call_for_scalar = caller(VECTOR), caller(FLOAT)
 
 
 def abridged(point: Array) -> str:
@@ -168,7 +166,7 @@ def call_model(function: Callable[..., Any], x: Array, *arguments: Array) -> Arr
 
 
 def _call_python(x: Array, y: Array, w: Array, data: Array) -> Array:
-    function, takes, no_response = _python_functions[int(data[0])]
+    function, takes, no_response = _python_functions[int(data[_HANDLE])]
     given = {"x": x, "y": y, "w": w}
     value = call_model(function, x, *(given[name] for name in takes))
     if value is None:
@@ -176,46 +174,58 @@ def _call_python(x: Array, y: Array, w: Array, data: Array) -> Array:
     return value
 
 
+# Where the compiled form raises, Python gives its own value, or the error with a traceback.
 @kernel(VECTOR_SIGNATURE, nogil=False)
-def _vector_from_python(x: Array, y: Array, w: Array, data: Array) -> Array:
+def _users_vector(x: Array, y: Array, w: Array, data: Array) -> Array:
+    if data[_ADDRESS]:
+        stored = np.intp(data.ctypes.data) + _NUMBERS * data.itemsize
+        has_returned, value = _call_for_vector(np.intp(data[_ADDRESS]), (x, y, w, stored))
+        if has_returned:
+            return value
     with numba.objmode(result="float64[::1]"):
         result = _call_python(x, y, w, data)
     return result  # noqa: RET504, since objmode returns by name
 
 
 @kernel(SCALAR_SIGNATURE, nogil=False)
-def _scalar_from_python(x: Array, y: Array, w: Array, data: Array) -> float:
+def _users_scalar(x: Array, y: Array, w: Array, data: Array) -> float:
+    if data[_ADDRESS]:
+        stored = np.intp(data.ctypes.data) + _NUMBERS * data.itemsize
+        has_returned, value = _call_for_scalar(np.intp(data[_ADDRESS]), (x, y, w, stored))
+        if has_returned:
+            return value
     with numba.objmode(result="float64"):
         result = _call_python(x, y, w, data).item()
     return result  # noqa: RET504
 
 
-def _bridge(scalar: bool) -> Kernel:
-    return _scalar_from_python if scalar else _vector_from_python
+_NOT_COMPILED = Translation(address=0)
 
 
 def _pointer(
-    function: Callable[..., Any], takes: str, scalar: bool, code: Any = None, fallback: str = ""
+    function: Callable[..., Any],
+    takes: str,
+    scalar: bool,
+    compiled: Translation = _NOT_COMPILED,
+    fallback: str = "",
 ) -> Pointer:
-    """A pointer whose `data` leads back to the Python function. With no `code`, it calls that."""
+    """A pointer whose `data` leads to the compiled form, and back to the Python function."""
     handle = next(_handles)
     _python_functions[handle] = (function, takes, None)
-    runs_as_python = code is None
-    code = _bridge(scalar).dispatcher if runs_as_python else code
-    data = np.array([float(handle)])
-    weakref.finalize(data, _python_functions.pop, handle)
-    return Pointer(code, data, fallback, function, takes, scalar, runs_as_python)
+    header = np.array([handle, compiled.address], np.float64)
+    data = np.frombuffer(header.tobytes() + compiled.stored).copy()
+    weakref.finalize(data, lambda kept: _python_functions.pop(handle), compiled.kept)
+    code = (_users_scalar if scalar else _users_vector).dispatcher
+    return Pointer(code, data, fallback, function, takes, scalar, not compiled.address)
 
 
 def allow_none(pointer: Pointer, no_response: NoResponse) -> None:
     """Let the function behind a new pointer return None."""
     if pointer.function is not None:
-        handle = int(pointer.data[0])
+        handle = int(pointer.data[_HANDLE])
         _python_functions[handle] = (*_python_functions[handle][:2], no_response)
 
 
-# For each function: its compiled forms, or Numba's reasons for refusing them.
-_compiled: weakref.WeakKeyDictionary[Any, dict[Any, Any]] = weakref.WeakKeyDictionary()
 # By `frozen_state`: why a function's compiled form must not be used.
 _distrusted: dict[str, str] = {}
 
@@ -229,7 +239,8 @@ def why_distrusted(*functions: Any) -> str:
     """The reason that `distrust` was given for any of these functions or their callees, or ""."""
     if not _distrusted:
         return ""
-    callees = {callee for value, _ in walk(functions) if (callee := plain_function(value))}
+    values = (value for value, _ in walk(functions))
+    callees = {plain_function(value) or value for value in values if is_compilable(value)}
     return next(filter(None, (_distrusted.get(frozen_state(callee)) for callee in callees)), "")
 
 
@@ -245,26 +256,17 @@ def pointer_to(function: Callable[..., Any], takes: str, scalar: bool = False) -
         return Pointer(function.kernel.dispatcher, function.data, takes=takes, scalar=scalar)
     if isinstance(function, Interpreted):
         return _pointer(function.function, takes, scalar)
-    source = plain_function(function)
     if numba.config.DISABLE_JIT:
         return _pointer(function, takes, scalar)
-    if source is None:
+    if not is_compilable(function):
         return _pointer(function, takes, scalar, fallback="it is not a plain function")
+    source = plain_function(function) or function
     if reason := why_no_digest(source) or why_distrusted(source):
         return _pointer(source, takes, scalar, fallback=reason)
-    versions = _compiled.setdefault(source, {})
-    key = (takes, scalar, frozen_state(source))
-    if key not in versions:
-        convert = as_scalar if scalar else as_vector
-        signature = SCALAR_SIGNATURE if scalar else VECTOR_SIGNATURE
-        try:
-            versions[key] = translate(source, takes, convert, _bridge(scalar), signature)
-        except Exception as error:  # Numba refuses with many types of error
-            lines = [line for line in str(error).splitlines() if "nopython mode" not in line]
-            versions[key] = next(filter(None, lines), type(error).__name__)[:160]
-    if isinstance(versions[key], str):
-        return _pointer(function, takes, scalar, fallback=versions[key])
-    return _pointer(source, takes, scalar, code=versions[key])
+    form = Form(takes, as_scalar, FLOAT) if scalar else Form(takes, as_vector, VECTOR)
+    if isinstance(compiled := translate(source, form), str):
+        return _pointer(function, takes, scalar, fallback=compiled)
+    return _pointer(source, takes, scalar, compiled)
 
 
 class ReturnedNoneError(ValueError):
