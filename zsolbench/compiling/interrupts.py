@@ -24,6 +24,7 @@ from typing import Any
 from numba.extending import overload
 
 from zsolbench.compiling.internals import between_passes, python_call
+from zsolbench.compiling.notice import explained_if_long
 
 
 class TimeUp(BaseException):
@@ -195,7 +196,7 @@ def compilation() -> Iterator[None]:
     """A block that compiles: Ctrl-C can end it, and a time limit does not count it."""
     guard, left = _guard.get(), seconds_left()
     try:
-        with guarded(), between_passes(heed_signal):
+        with guarded(), between_passes(heed_signal), explained_if_long():
             yield
     finally:
         if guard is not None:
