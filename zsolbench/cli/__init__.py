@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from zsolbench.cli import compare, solve, study, tolls
+from zsolbench.cli import compare, solve, study, tolls, warmup
 from zsolbench.methods.registry import METHODS
 from zsolbench.problems import catalog, suites
 from zsolbench.version import __version__
@@ -44,10 +44,12 @@ def _parser() -> argparse.ArgumentParser:
         ("compare", compare),
         ("study", study),
         ("tolls", tolls),
+        ("warmup", warmup),
     ):
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
-        command.add_argument("--seed", type=int, help="for a repeatable result")
+        if module is not warmup:
+            command.add_argument("--seed", type=int, help="for a repeatable result")
         command.set_defaults(run=module.run)
     return parser
 
