@@ -229,3 +229,13 @@ def test_shared_code_is_checked_against_python_for_each_set_of_numbers():
     with pytest.warns(SlowModelWarning, match="once compiled"):
         assert value(2**16) == 1
     assert value(2**14) == 1 / 256
+
+
+def test_a_chain_of_helpers_too_long_to_follow_runs_as_python():
+    def function(x, y, w):
+        return y
+
+    for _ in range(400):
+        function = (lambda inner: lambda x, y, w: inner(x, y, w))(function)
+    pointer = pointer_to(function, "xyw")
+    assert pointer.runs_as_python and pointer(*POINT).tolist() == POINT[1].tolist()

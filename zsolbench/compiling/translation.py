@@ -200,7 +200,7 @@ def _once(versions: Versions, key: Any, *attempts: Callable[[], Any]) -> Transla
 def _shared(function: Any, form: Form, with_integers: bool) -> Translation | str:
     try:
         captures = Captures(function, with_integers)
-    except NotSeparableError:
+    except (NotSeparableError, RecursionError):  # the second for a long chain of helpers
         return "it is not a plain function"
     found = _once(
         _by_code,
