@@ -88,7 +88,7 @@ def _read_only(value: Any) -> Any:
     if type(value) is not np.ndarray:
         return value
     is_small = value.nbytes <= _MAX_BYTES_COPIED
-    array = value.copy() if is_small else np.require(value, requirements="CA").view()
+    array = value.copy() if is_small else np.require(value, requirements=["C", "A"]).view()
     array.flags.writeable = False
     return array
 
