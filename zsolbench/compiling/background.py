@@ -17,6 +17,7 @@ from pathlib import Path
 import numba
 
 from zsolbench.compiling.interrupts import heed_signal
+from zsolbench.compiling.notice import awaiting_compiler
 
 _LONGEST_WAIT = 120.0  # seconds, ten times what the largest kernel takes on a slow machine
 _POLL = 0.02  # seconds
@@ -85,4 +86,5 @@ def wait_for(name: str) -> None:
     deadline = time.perf_counter() + _LONGEST_WAIT
     while any(c.is_compiling(name) for c in _compilers) and time.perf_counter() < deadline:
         heed_signal()
-        time.sleep(_POLL)
+        with awaiting_compiler():
+            time.sleep(_POLL)

@@ -76,6 +76,16 @@ _WAIT = _Wait()
 event.register("numba:compile", _WAIT)
 
 
+@contextlib.contextmanager
+def awaiting_compiler() -> Iterator[None]:
+    """A block that waits while another process compiles, which counts as compiling."""
+    _WAIT.on_start(None)
+    try:
+        yield
+    finally:
+        _WAIT.on_end(None)
+
+
 def _has_audience() -> bool:
     with contextlib.suppress(AttributeError, ValueError):  # stderr may be None, or closed
         return sys.stderr.isatty() and multiprocessing.parent_process() is None
