@@ -96,8 +96,6 @@ class Program:
         self, local: Any, inputs: list[Any], arguments: list[Any], shared: tuple[int, int]
     ) -> Any:
         """A local matrix summed over scenarios. Its first `shared` rows and columns are common."""
-        from scipy import sparse
-
         casadi, count = self.casadi, self.count
         owns = [size - common for size, common in zip(local.shape, shared, strict=True)]
         triplet = (np.array(indices, np.int64) for indices in local.sparsity().get_triplet())
@@ -108,13 +106,12 @@ class Program:
         pattern = casadi.Sparsity(height, width, starts.tolist(), (places % height).tolist())
         if not places.size:
             return casadi.MX(pattern)
-        adding = sparse.csc_matrix(
-            (np.ones(where.size), where, np.arange(where.size + 1)), (places.size, where.size)
-        )
+        # From lists, since CasADi reads SciPy's index arrays many times more slowly.
+        adding = casadi.Sparsity(places.size, where.size, [*range(where.size + 1)], where.tolist())
         entries = casadi.Function("entries", inputs, [casadi.vec(local.nz[:])]).map(count)(
             *arguments
         )
-        return casadi.MX(pattern, casadi.DM(adding) @ casadi.vec(entries))
+        return casadi.MX(pattern, casadi.DM.ones(adding) @ casadi.vec(entries))
 
     def solver(self, seconds: float) -> Any:
         casadi, count, scenario = self.casadi, self.count, self.scenario
