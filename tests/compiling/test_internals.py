@@ -1,4 +1,4 @@
-"""Numba's private names stay in two modules, and still do what those expect."""
+"""Numba's private names stay in one folder, and still do what those expect."""
 
 import re
 import tomllib
@@ -21,11 +21,10 @@ PRIVATE = re.compile(
 )
 
 
-def test_two_modules_use_numbas_private_names():
+def test_one_folder_uses_numbas_private_names():
     files = [*ROOT.glob("zsolbench/**/*.py"), *ROOT.glob("experiments/**/*.py")]
     users = [path for path in files if PRIVATE.search(path.read_text())]
-    folder = ROOT / "zsolbench/compiling"
-    assert sorted(users) == [folder / "internals.py", folder / "linking.py"]
+    assert {path.parent for path in users} == {ROOT / "zsolbench/compiling/internals"}
 
 
 def test_a_newer_numba_is_not_accepted_untried():

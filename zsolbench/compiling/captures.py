@@ -23,7 +23,7 @@ from zsolbench.compiling.fingerprint import (
     nested_codes,
     plain_function,
 )
-from zsolbench.compiling.internals import Callee, Namespace, Slot, as_stored
+from zsolbench.compiling.internals.slots import Callee, Namespace, Slot, as_stored
 
 _MAX_BYTES_COPIED = 10**6  # a larger array is read where it lies, as Numba itself would do
 

@@ -20,7 +20,7 @@ from zsolbench.compiling.blame import blame_model, calling_model
 from zsolbench.compiling.captures import is_compilable
 from zsolbench.compiling.counting import count_call
 from zsolbench.compiling.fingerprint import frozen_state, plain_function, walk, why_no_digest
-from zsolbench.compiling.internals import caller
+from zsolbench.compiling.internals.slots import caller
 from zsolbench.compiling.interrupts import call_compiled, call_interruptibly
 from zsolbench.compiling.jit import (
     FLOAT,

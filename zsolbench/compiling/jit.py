@@ -13,8 +13,9 @@ import numpy as np
 import platformdirs
 from numpy.typing import NDArray
 
-from zsolbench.compiling import background, internals, linking
+from zsolbench.compiling import background, internals
 from zsolbench.compiling.blame import blame_model
+from zsolbench.compiling.internals import linking
 from zsolbench.compiling.interrupts import call_compiled, compilation
 from zsolbench.compiling.sources import reachable
 

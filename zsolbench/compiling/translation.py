@@ -19,13 +19,15 @@ import numba
 from zsolbench.compiling.captures import Captures, Constant, NotSeparableError, Template
 from zsolbench.compiling.fingerprint import catches_errors, frozen_state, names_used, plain_function
 from zsolbench.compiling.internals import (
-    ADDRESS,
     NO_POINTER,
     NO_PYTHON_ENTRY,
-    Callee,
     FaithfulCompiler,
-    Namespace,
     ReadOnlyCompiler,
+)
+from zsolbench.compiling.internals.slots import (
+    ADDRESS,
+    Callee,
+    Namespace,
     address_of,
     with_placeholders,
 )

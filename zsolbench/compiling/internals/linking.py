@@ -1,7 +1,4 @@
-"""How kernels are linked, so that LLVM sees each function once, and only if it runs.
-
-Like `internals.py`, this file uses names that Numba does not promise to keep.
-"""
+"""How kernels are linked, so that LLVM sees each function once, and only if it runs."""
 
 import contextlib
 import ctypes
