@@ -4,12 +4,10 @@ Before the cap on Numba's version is raised, these are the files to compare with
 """
 
 import contextlib
-import functools
 import hashlib
 import io
 import operator
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +20,8 @@ from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.errors import TypingError
-from numba.core.ir_utils import build_definitions, get_definition, guard
+from numba.core.ir_utils import build_definitions
 from numba.core.typed_passes import NopythonTypeInference
-from numba.core.untyped_passes import InlineClosureLikes, TranslateByteCode
 from numba.extending import intrinsic
 
 # Options of `njit`. Each entry that is left out shortens the compilation.
