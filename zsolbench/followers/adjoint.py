@@ -16,6 +16,7 @@ import numba
 import numpy as np
 
 from zsolbench.compiling.failures import CODE, NEEDS_NEWTON, OK
+from zsolbench.compiling.interrupts import poll
 from zsolbench.compiling.jit import (
     MATRIX,
     VECTOR,
@@ -37,7 +38,7 @@ from zsolbench.followers.equilibration import (
     scales_from_squares,
 )
 from zsolbench.followers.factors import factor, solve
-from zsolbench.followers.native import FOLLOWERS, heed_interrupts, keep_alive, place
+from zsolbench.followers.native import FOLLOWERS, keep_alive, place
 from zsolbench.followers.newton import solve_by_newton
 from zsolbench.tracing.tape import ON_Y, forward, reverse
 
@@ -185,7 +186,7 @@ def adjoint_by_products(
         if dot(residual, residual) <= enough:
             break
         if products % _PRODUCTS_PER_POLL == 0:
-            heed_interrupts()
+            poll()
         if products == SCALE_AFTER and binding.size == 0:  # scaling would leave a row's face
             scales = _column_scales(tape, x, y, rows, weights)
         kept = 0 if 5 + 2 * kept == len(vectors) else kept

@@ -164,12 +164,6 @@ def no_fused_steps(x: Array, y: Array, scenarios: Array, steps: Array, data: Arr
     """Fills the place of a fused kernel in a problem that has none."""
 
 
-@subroutine(VOID())
-def heed_interrupts() -> None:
-    """A kernel of its own, since each place that enters Python is compiled on first use."""
-    poll()
-
-
 @helper
 def keep_alive(array: Array) -> None:
     """Marks the last use of an array whose borrowed views were in use until here."""
@@ -192,7 +186,7 @@ def mean_mapping(
     followers.unpolled += 1
     if followers.unpolled == _EVALUATIONS_PER_POLL:
         followers.unpolled = 0
-        heed_interrupts()
+        poll()
     first, weight = call_lower(followers, x, y, rows[0]), weights[0]
     for i in range(out.size):
         out[i] = weight * first[i]
