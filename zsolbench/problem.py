@@ -1,6 +1,6 @@
 """The description of a stochastic MPEC."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike
 
 from zsolbench.compiling.functions import Builtin
 from zsolbench.compiling.jit import Array
+from zsolbench.risk import Chance, CVaR
 from zsolbench.scenarios.sources import as_scenarios
 from zsolbench.sets.kinds import Set
 
-_FUNCTIONS = ("objective", "mapping", "follower", "expected_mapping", "constraints", "adjoint")
+Constraint = Callable[..., Any] | Chance
+
+_FUNCTIONS = ("objective", "mapping", "follower", "expected_mapping", "adjoint")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,9 @@ class Problem:
         follower: `(x, w) -> y`, an exact oracle; it makes `mapping` and `follower_set` optional.
             In a single-stage problem it gets an empty w.
         adjoint: `(x, y, w, v) -> v' dy/dx`, which gives an oracle its gradients.
-        constraints: `(x, y, w) -> number or array`, whose expectation must be at most 0.
+        constraints: `(x, y, w) -> number or array`, whose expectation must be at most 0;
+            or a `Chance`; or a list of these, of which the chance constraints are numbered first.
+        risk: a `CVaR`, which is minimised in the place of the expectation.
         expected_mapping: `(x, y) -> array`, the mapping's expectation in a single-stage problem.
         leader_start: where methods start if given no x0; by default the centre of `leader_set`.
         follower_start: where lower-level iterations start; by default the point nearest to 0.
@@ -88,7 +93,8 @@ class Problem:
     budget: int | None = None
     symbolic: Symbolic | None = None
     fused: Builtin | None = None
-    constraints: Callable[..., Any] | None = None
+    constraints: Constraint | Sequence[Constraint] | None = None
+    risk: CVaR | None = None
     adjoint: Callable[..., Any] | None = None
     leader_start: ArrayLike | None = None
     optimum: Optimum | None = field(default=None, repr=False)
@@ -98,6 +104,7 @@ class Problem:
             function = getattr(self, name)
             if not callable(function) and (function is not None or name == "objective"):
                 raise TypeError(f"{name} must be a function, not {function!r}")
+        self._check_risk()
         for name in ("leader_set", "follower_set"):
             given = getattr(self, name)
             if not isinstance(given, Set) and (given is not None or name == "leader_set"):
@@ -122,6 +129,29 @@ class Problem:
         if self.leader_start is not None and not self.leader_set.contains(self.leader_start):
             raise ValueError(f"leader_start = {self.leader_start} is not a point of leader_set")
         object.__setattr__(self, "scenarios", as_scenarios(self.scenarios))
+
+    def _check_risk(self) -> None:
+        if isinstance(self.constraints, list | tuple):
+            object.__setattr__(self, "constraints", tuple(self.constraints) or None)
+        for part in self.constraint_parts:
+            if not (callable(part) or isinstance(part, Chance)):
+                raise TypeError(f"constraints must be a function or a Chance, not {part!r}")
+        if self.risk is not None and not isinstance(self.risk, CVaR):
+            raise TypeError(f"risk must be a measure such as CVaR(0.95), not {self.risk!r}")
+
+    @property
+    def constraint_parts(self) -> list[Any]:
+        """The chance constraints, and then the functions whose expectations are bounded."""
+        given = self.constraints
+        parts = given if isinstance(given, tuple) else [] if given is None else [given]
+        return sorted(parts, key=lambda part: not isinstance(part, Chance))
+
+    @property
+    def tails(self) -> dict[int, float]:
+        """The probability of each tail that counts, by output. The cost is output 0."""
+        tails = {0: 1 - self.risk.level} if self.risk else {}
+        numbered = enumerate(self.constraint_parts, start=1)
+        return tails | {k: part.probability for k, part in numbered if isinstance(part, Chance)}
 
     @property
     def start(self) -> Array:
