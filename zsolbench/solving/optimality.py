@@ -17,8 +17,9 @@ from numpy.random import Generator
 from zsolbench.compiling.jit import Array
 from zsolbench.implicit.objective import Implicit
 from zsolbench.methods.search import Verdict
-from zsolbench.sample_average.average import SampleAverage, outputs_of
+from zsolbench.sample_average.average import average_of
 from zsolbench.sample_average.batches import search_batch
+from zsolbench.sample_average.importance import ROUNDS, TailSampler
 from zsolbench.sample_average.noise import LEAST_NOISE, ROUNDING, line_ends, resolution
 from zsolbench.sample_average.scaling import projection, sizes, widths
 from zsolbench.scenarios.base import Batch
@@ -31,6 +32,7 @@ _MAX_AXES, _MAX_AXIS_NUMBERS = 32, 2**20  # beyond these, a random choice of the
 _PLATEAU_RUNGS = 9  # tens by which an unbounded plateau is followed outwards
 _WIDENINGS = (100, 1)  # of the ball of gradients; the wider sees the kinks that a step would meet
 _SCENARIOS = 256  # to look with; a better point is then confirmed on a batch of the search's size
+_TAIL_SCENARIOS = 1024
 _SMOOTH_GRADIENTS, _MAX_GRADIENTS = 4, 100  # a kink needs several for each variable
 
 _Probes = Iterator[tuple[Array, Array]]  # points, and their mean outputs
@@ -45,7 +47,7 @@ class _Neighbourhood:
         self.implicit, self.x, self.rng = implicit, x, rng
         self.leader_set = leader_set = implicit.model.leader_set
         self.project, self.sizes = projection(leader_set), sizes(leader_set, x)
-        self.average = SampleAverage(outputs_of(implicit), batch)
+        self.average = average_of(implicit, batch)
         self.here = self.average.mean(x)
         value, ends = self.here[0], line_ends(leader_set, x, rng)
         found = resolution(lambda xs: self.average.means(xs)[:, 0], x, value, ends, tolerance / 10)
@@ -116,7 +118,7 @@ class _Neighbourhood:
         share = min(max(10 * self.noise / self.least_gain / widening, 1e-3), 0.03)
         jacobian = by_differences(self.average, inside, share * radii, outputs)
         if adjoints:
-            jacobian = by_adjoints(self.implicit, self.average.batch, outputs)
+            jacobian = by_adjoints(self.implicit, self.average, outputs)
         most = _SMOOTH_GRADIENTS * (x.size if self.has_kink else 1)
         most = min(most, _MAX_GRADIENTS, max(_MAX_AXIS_NUMBERS // x.size, 2))
         way = -radii * shortest_gradient(jacobian, inside, x, radii, most, by_angle=True)
@@ -157,11 +159,15 @@ def examine(
         adjoints: whether gradients may come from the adjoint.
     """
     small = large = batch
-    if not batch.exact:
+    if implicit.model.tails and not batch.exact:  # a small plain batch would show no tail
+        sampler, size = TailSampler(implicit, rng), len(batch.rows)
+        sampler.aim(x, size / ROUNDS)
+        small, large = (sampler.batch(n) for n in (min(size, _TAIL_SCENARIOS), size))
+    elif not batch.exact:
         scenarios, size = implicit.model.scenarios, len(batch.rows)
         small, large = (search_batch(scenarios, rng, n) for n in (min(size, _SCENARIOS), size))
     around = _Neighbourhood(implicit, x, small, tolerance, rng)
-    judge = around.average if small is large else SampleAverage(outputs_of(implicit), large)
+    judge = around.average if small is large else average_of(implicit, large)
     for point in around.better_points(adjoints):
         if small is large or _gains(judge.mean(x), judge.means(point[None]))[0] > around.least_gain:
             return Verdict(point)

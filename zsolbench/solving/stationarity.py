@@ -18,11 +18,10 @@ import numpy as np
 from zsolbench.compiling.jit import Array
 from zsolbench.implicit.model import Model
 from zsolbench.implicit.objective import Implicit
-from zsolbench.sample_average.average import SampleAverage, outputs_of
+from zsolbench.sample_average.average import SampleAverage, average_of
 from zsolbench.sample_average.differences import axis_gradient
 from zsolbench.sample_average.scaling import projection, sizes
 from zsolbench.scenarios.sobol import power_of_two
-from zsolbench.scenarios.sources import Batch
 from zsolbench.sets.kinds import Set
 from zsolbench.solving.feasibility import Feasibility
 
@@ -161,9 +160,12 @@ def by_differences(
     return jacobian
 
 
-def by_adjoints(implicit: Implicit, batch: Batch, outputs: list[int]) -> Jacobian:
+def by_adjoints(implicit: Implicit, average: SampleAverage, outputs: list[int]) -> Jacobian:
     """The gradients of these outputs, with one adjoint solve each."""
     mixes = np.eye(1 + implicit.model.constraint_count)[outputs]
+    batch, weights = average.batch, average.weights
+    if average.tails:
+        return lambda z: np.array([weights @ average.tail_gradients(implicit, z, m) for m in mixes])
     return lambda z: np.array([implicit.gradient(z, batch, strict=False, mix=m) for m in mixes])
 
 
@@ -186,15 +188,17 @@ def stationarity(
     if not model.two_stage:  # one follower solve serves a whole batch
         size = max(size, min(solves, _MAX_SCENARIOS))
     batch = model.scenarios.batch(np.random.default_rng(0), power_of_two(size), antithetic=True)
+    if not batch.exact and any(size * tail < _MIN_SCENARIOS for tail in model.tails.values()):
+        return np.nan  # too few of them lie in the tail
     implicit = Implicit(model)
     affordable = limit // (each * implicit.cost(len(batch.rows)))
     if affordable < _MIN_GRADIENTS:
         return np.nan
-    leader_set, average = model.leader_set, SampleAverage(outputs_of(implicit), batch)
+    leader_set, average = model.leader_set, average_of(implicit, batch)
     lengths = sizes(leader_set, x, least=1)
     jacobian = by_differences(average, leader_set, _STEP * lengths, outputs)
     if has_adjoints:
-        jacobian = by_adjoints(implicit, batch, outputs)
+        jacobian = by_adjoints(implicit, average, outputs)
     most = min(wanted, affordable)
     vector = shortest_gradient(jacobian, leader_set, x, RADIUS * lengths, most)
     return float(np.linalg.norm(vector))

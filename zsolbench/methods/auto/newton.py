@@ -63,6 +63,7 @@ def _constrained_step(objective: Objective, point: Point) -> Step | None:
     mean, mix = objective.average.mean(u), lagrangian.mix(lagrangian.multipliers)
     slopes = objective.slopes(u, hessian, point.noise, mix)
     rows = 1 + np.flatnonzero((mix[1:] > 0) | (mean[1:] > 0))
+    rows = np.union1d(rows, objective.quantiles).astype(int)
     normals = objective.constraint_gradients(u, slopes, rows)
     gradient = slopes.gradient - mix[rows] @ normals
     step = hessian.step(region, u, gradient, np.column_stack([normals, normals @ u - mean[rows]]))
@@ -81,10 +82,19 @@ def _constrained_step(objective: Objective, point: Point) -> Step | None:
     for length in (1.0, 0.25):
         after = objective.average.mean(u + length * step)
         violations = np.maximum(after[1:], 0) - np.maximum(mean[1:], 0)
-        if (rise := after[0] - mean[0] + penalties @ violations) <= gap * objective.one_scenario:
+        rise, move = after[0] - mean[0] + penalties @ violations, length * step
+        correction = 0 * u
+        if objective.quantiles and not np.isnan(rise):
+            # An error in a quantile is one in the cost, so a second-order correction removes it.
+            cuts = np.column_stack([normals, normals @ (u + move) - after[rows]])
+            correction = hessian.step(region, u + move, -weights[rows] @ normals, cuts)
+            left = np.maximum(after[1:], 0)
+            left[rows - 1] = np.maximum(after[rows] + normals @ correction, 0)
+            rise += gradient @ correction + penalties @ (left - np.maximum(after[1:], 0))
+        if rise <= gap * objective.one_scenario:
             lagrangian = lagrangian._replace(multipliers=multipliers)
             # The Lagrangian's parabola corrects a Hessian that was measured with other multipliers.
-            weights[0], move = 1.0, length * step
+            weights[0] = 1.0
             bend = 2 * ((after - mean) @ weights - (gradient + weights[rows] @ normals) @ move)
             if bend > _SIGNAL * point.noise:
                 point = replace(
@@ -93,7 +103,7 @@ def _constrained_step(objective: Objective, point: Point) -> Step | None:
                         min(max(float(hessian.curvatures(move) / bend), 0.5), 1.0)
                     ),
                 )
-            moved = replace(point, u=u + length * step, value=float(after[0]), sampling_gap=gap)
+            moved = replace(point, u=u + move + correction, value=float(after[0]), sampling_gap=gap)
             return Step(replace(moved, lagrangian=lagrangian), abs(rise), slopes.gradient)
     return None
 

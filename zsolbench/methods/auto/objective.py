@@ -25,6 +25,7 @@ from zsolbench.scenarios.base import Batch
 
 MAX_VARIABLES_BY_VALUES = 3000  # a gradient by differences holds n probes of n numbers
 FIRST_PROBE = 1e-3  # of a width, before any curvature is known
+_RIPPLE = 0.1  # of a quantile's standard error
 _SECOND_DIFFERENCE = 10  # times the noise
 
 
@@ -77,6 +78,11 @@ class Objective:
         return self.lagrangian.units.size > 0
 
     @property
+    def quantiles(self) -> list[int]:
+        """The outputs that are chance constraints."""
+        return [column for column in self.implicit.model.tails if column]
+
+    @property
     def one_scenario(self) -> float:
         """The least weight of a scenario. Times the sampling gap, it is what one could change."""
         return float(self.average.weights.min())
@@ -100,6 +106,12 @@ class Objective:
         """The derivative of the augmented Lagrangian by each output."""
         return self.lagrangian.mix(self.lagrangian.next_multipliers(self.average.mean(u)))
 
+    def ripple(self, u: Array) -> float:
+        """The roughness of sampled quantiles, in their units. Finer detail is the batch's own."""
+        outputs = self.average.at(u)
+        errors = self.lagrangian.levels(outputs.std(axis=0)) / np.sqrt(len(outputs))
+        return _RIPPLE * max((float(errors[column - 1]) for column in self.quantiles), default=0.0)
+
     def resolution(self, u: Array, tolerance: float) -> Resolution:
         """The noise in the values at u, and their size."""
         region = self.region
@@ -119,6 +131,8 @@ class Objective:
         """The gradient of mix . outputs in each scenario, or in one row for all of them."""
         x, batch = self.region.points(u), self.average.batch
         self.average.evaluations += 1
+        if self.average.tails:
+            return self.region.slope(self.average.tail_gradients(self.implicit, u, mix))
         if batch.exact or len(batch.rows) * x.size > MAX_NUMBERS:
             return self.region.slope(self.implicit.gradient(x, batch, strict=False, mix=mix)[None])
         return self.region.slope(self.implicit.gradients(x, batch, strict=False, mix=mix))

@@ -12,11 +12,14 @@ from zsolbench.methods.auto.newton import newton_step, smoothed_step
 from zsolbench.methods.auto.objective import Point
 from zsolbench.methods.auto.plan import GROWTH
 from zsolbench.methods.auto.run import Run
+from zsolbench.sample_average.importance import WeightedSample
 
 _HESSIAN_SHARE = 0.12  # of the budget that is left
 _HESSIAN_BATCHES = (4, 256)  # fewer scenarios say nothing, and more add nothing
+_HESSIAN_BATCH_FOR_TAILS = 4096  # whose curvature comes from the few scenarios at their edge
 _SLOW_GROWTH = 2.5  # of the batches, where no Hessian was measured and more steps are needed
 _STAGE_SHARE = 0.06  # of the budget that is left: the most for further steps on an early batch
+_SECOND_SHARE = 0.15  # of the budget that is left, for a second search on a first batch
 _FAR = 10  # sampling gaps; a step that gains more leaves more than one behind
 _DESCENT_STEPS = 6  # that are planned for a batch on which Newton's step fails
 _TEST_STEPS = 20  # about what the test of an answer costs, on its batch of 256 scenarios
@@ -81,6 +84,7 @@ class Refinement:
         if self._descends or self._quiet_stages or best.has_jumps or not self._is_dense:
             return
         size = run.plan.affordable(curvature.model_points(best.u.size) / _HESSIAN_SHARE)
+        most = _HESSIAN_BATCH_FOR_TAILS if run.objective.average.tails else most
         size = min(size, most, 2 * GROWTH * self.size)
         if size < max(fewest, GROWTH * self._hessian_size) or not isinstance(best.hessian, Dense):
             return
@@ -94,6 +98,12 @@ class Refinement:
         noise = curvature.SIGNAL * best.noise
         if model := curvature.quadratic_model(objective, best.u, stencil, mix, noise):
             self.candidates[0] = replace(best, hessian=model.hessian)
+
+    def _follow_tails(self) -> None:
+        """Search again, since the first batch was drawn for the tails at the start."""
+        run, x = self.run, self.run.objective.region.points(self.best.u)
+        run.use(run.draw(self.size))
+        self.candidates = [run.minimise(run.centre(x), _SECOND_SHARE * run.points_left)]
 
     def _rerank(self) -> bool:
         """Value the candidates on the new batch, and drop those that are clearly behind.
@@ -184,6 +194,8 @@ class Refinement:
     def enlarge(self) -> bool:
         """One more stage, unless the budget allows no larger batch."""
         run = self.run
+        if isinstance(run.batch, WeightedSample) and self.size == run.plan.first_size:
+            self._follow_tails()
         self._measure_hessian()
         growth = GROWTH if self._hessian_size or self._descends else _SLOW_GROWTH
         size = run.plan.next_size(self.size, self._stage_points(), growth)
