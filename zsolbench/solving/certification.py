@@ -10,6 +10,7 @@ from zsolbench.intervals import mean_interval
 from zsolbench.methods.options import positive_count
 from zsolbench.methods.search import NotApplicableError, Search
 from zsolbench.problem import Problem
+from zsolbench.sample_average.tails import Tails
 from zsolbench.scenarios.streams import Seed, Streams
 from zsolbench.solving.evaluation import scope
 from zsolbench.solving.optimality import examine
@@ -64,6 +65,7 @@ def certify(
 
     Constraints are accounted for if all scenarios fit in one batch, as observed rows do, or if
     there are none. Sampled constraints break the inequality above, and raise `NotApplicableError`.
+    The same holds for a CVaR, which then takes the place of the expected cost.
 
     >>> import zsolbench as zb
     >>> problem = zb.problems.get("ex9.2.5")  # costs 9 at x = 3, and 5 at best
@@ -79,6 +81,12 @@ def certify(
     whole = model.scenarios.whole
     if whole is not None and len(whole.rows) <= _ALL_ROWS_UP_TO * batches * samples:
         samples = len(whole.rows)
+    elif model.tails:
+        raise NotApplicableError(
+            "certify cannot account for a CVaR or a chance constraint on sampled scenarios, since "
+            "a batch misjudges its own tail; state the scenarios as a table with at most "
+            f"{_ALL_ROWS_UP_TO} * batches * samples rows"
+        )
     elif model.constraint_count:
         raise NotApplicableError(
             "certify cannot account for constraints on sampled scenarios, since each batch has a "
@@ -89,7 +97,8 @@ def certify(
     budget, starts = _POINTS_PER_VARIABLE * samples * (point.size + 1), point[None]
     for index in range(batches):
         batch = model.scenarios.batch(generator, samples, quasi_random)
-        here = batch.weights @ Implicit(model).outputs(point[None], batch)[0]
+        outputs = Implicit(model).outputs(point[None], batch)
+        here = batch.weights @ Tails(model).as_means(outputs, batch)[0]
         searches = [
             Search(model, start, Streams(generator), examine, budget=budget) for start in starts
         ]

@@ -10,7 +10,7 @@ from zsolbench.compiling import interrupts
 from zsolbench.compiling.jit import Array
 from zsolbench.implicit.model import Model
 from zsolbench.implicit.objective import Implicit
-from zsolbench.intervals import mean_interval
+from zsolbench.intervals import Interval, mean_interval
 from zsolbench.methods.options import positive_count
 from zsolbench.problem import Problem
 from zsolbench.scenarios.sources import Observed
@@ -25,12 +25,14 @@ _ROUNDING = 1e-11  # relative: the error of a follower solve, and of a long sum
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The expected cost with its 95% interval. `note` says what the interval covers.
+    """The expected cost, or its CVaR, with its 95% interval. `note` says what the interval covers.
 
     Attributes:
-        constraints: the estimate of each constraint's expectation.
+        constraints: the estimate of each constraint's expectation. For a chance constraint, it
+            is the excess of its probability over the one that is allowed.
         violation: the largest of those, or 0 if none is positive.
         feasible: False if a constraint is violated beyond sampling error.
+        probabilities: that each chance constraint fails, as `(mean, low, high)`.
     """
 
     mean: float
@@ -40,6 +42,7 @@ class Evaluation:
     constraints: tuple[float, ...] = ()
     violation: float = 0.0
     feasible: bool = True
+    probabilities: tuple[Interval, ...] = ()
 
     def __str__(self) -> str:
         return f"{self.mean:.8g}, 95% interval [{self.low:.8g}, {self.high:.8g}] ({self.note})"
@@ -77,7 +80,9 @@ def origin(model: Model, found: Estimates) -> str:
         others = found.samples - found.extremes
         return f"from the {found.extremes} most outlying rows and a sample of {others} others"
     text = f"from {repeats} independent batches of fresh scenarios"
-    if not model.has_exact_followers:
+    if not model.has_exact_followers and model.tails:
+        text += ", with the error but not the bias of a sampled lower level"
+    elif not model.has_exact_followers:
         text += ", with the error and the bias of a sampled lower level"
     return text
 
@@ -89,8 +94,16 @@ def summarise(model: Model, found: Estimates, constraints: Feasibility) -> Evalu
     mean, low, high = mean_interval(means) if means.size > 1 else [float(means[0])] * 3
     rounding = _ROUNDING * abs(mean) if model.scenarios.dim else 0.0
     note = origin(model, found) + scope(model)
-    if constraints.violated:
-        note += f"; {constraints.complaint()}"
+    if 0 in model.tails:
+        note = f"the CVaR at level {1 - model.tails[0]:g}, {note}"
+    if np.isinf(bias):
+        note += f"; {found.samples} scenarios cannot resolve that level"
+    if complaint := constraints.complaint():
+        note += f"; {complaint}"
+    else:
+        note += "".join(
+            f"; x keeps {constraints.chance(k)}" for k in range(len(constraints.chances))
+        )
     return Evaluation(
         mean,
         low - max(bias, 0.0) - rounding,
@@ -99,6 +112,7 @@ def summarise(model: Model, found: Estimates, constraints: Feasibility) -> Evalu
         tuple(constraints.means.tolist()),
         constraints.violation,
         not constraints.violated,
+        tuple(found for _, found in constraints.chances),
     )
 
 
@@ -115,7 +129,8 @@ def evaluate(
     """Estimate F(x) = E[objective(x, y(x, w), w)], and the constraints, on fresh scenarios.
 
     The estimate is the mean of 64 independent batches, and the interval is Student's. Observed
-    rows are all used where that is affordable, and the value is then exact.
+    rows are all used where that is affordable, and the value is then exact. With `risk`, F is
+    the CVaR. It and the probabilities of chance constraints come from importance sampling.
 
     Args:
         x: the decision, of shape (n,).

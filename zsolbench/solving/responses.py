@@ -30,7 +30,8 @@ class Response:
         y: shape (S, N), the followers' equilibrium.
         multipliers: shape (S, rows), those of the follower set's rows: first A's, then A_eq's.
         cost: shape (S,), the leader's objective.
-        constraints: shape (S, m), the values of the problem's constraints.
+        constraints: shape (S, m), the values of the problem's constraints. A chance constraint has
+            one column, which holds the largest entry of its function.
         weights: shape (S,), the scenarios' probabilities, so that `weights @ cost` is the mean.
     """
 
