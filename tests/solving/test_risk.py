@@ -192,6 +192,22 @@ def test_an_error_names_x_without_the_threshold():
     assert not result.success and "at x = [7. ];" in result.message
 
 
+@pytest.mark.parametrize("method", ["auto", "scipy-nelder-mead"])
+def test_a_simulator_keeps_its_cap_under_a_cvar(method):
+    calls = []
+    costly = zb.Simulator(lambda x, w: calls.append(x) or demand(x, w))
+    problem = replace(NEWS, follower=costly, objective=zb.Interpreted(newsvendor))
+    result = zb.solve(problem, method, budget=3000, rng=0)
+    assert result.calls == len(calls) <= 3000
+    assert result.x == pytest.approx(DEMAND.ppf(0.1 * 2 / 3), rel=0.1)
+
+
+def test_a_simulator_with_a_step_function_is_no_success():
+    problem = replace(supply(indicator, stats.norm(10, 2)), follower=zb.Simulator(unmet))
+    result = zb.solve(problem, budget=600, rng=0)
+    assert not result.success and "Chance(" in result.message and result.calls <= 600
+
+
 def test_certify_is_exact_on_a_table_and_refuses_a_sample():
     def worst(order):
         return np.mean(order - 3 * np.minimum(order, RANKED[:20]))

@@ -60,6 +60,7 @@ class TailSampler:
     def __init__(self, implicit: Implicit, rng: Generator) -> None:
         self._implicit, self._rng, self._scenarios = implicit, rng, implicit.model.scenarios
         self._mixtures: dict[int, _Mixture] = {}  # by output
+        self.piloted = 0  # scenarios
 
     @property
     def is_aimed(self) -> bool:
@@ -98,6 +99,7 @@ class TailSampler:
             z, ratios = self._scores(power_of_two(min(size, _PILOTS[1])))
             batch, is_reached = Batch(self._rows(z), ratios / ratios.sum()), True
             outputs = self._implicit.outputs(x[None], batch, strict=False)[0]
+            self.piloted += len(z)
             is_defined = np.isfinite(outputs).all(axis=1)
             for column, tail in self._implicit.model.tails.items() if is_defined.any() else ():
                 values, weights = outputs[is_defined, column], batch.weights[is_defined]

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from zsolbench.compiling.counting import BudgetSpent
 from zsolbench.compiling.failures import OBJECTIVE_NOT_FINITE, ModelError
 from zsolbench.compiling.jit import Array
 from zsolbench.implicit.model import compile_problem
-from zsolbench.implicit.objective import BudgetSpent
 from zsolbench.methods.registry import MethodLike
 from zsolbench.methods.search import Method, NotApplicableError, Outcome, Search, Status
 from zsolbench.problem import Problem

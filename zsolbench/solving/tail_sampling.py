@@ -12,7 +12,7 @@ from zsolbench.compiling.jit import Array
 from zsolbench.implicit.model import Model
 from zsolbench.implicit.objective import Implicit
 from zsolbench.sample_average.average import MAX_NUMBERS
-from zsolbench.sample_average.importance import ROUNDS, TailSampler
+from zsolbench.sample_average.importance import TailSampler
 from zsolbench.sample_average.tails import value_at_risk
 from zsolbench.scenarios.base import Batch
 from zsolbench.scenarios.sobol import power_of_two
@@ -82,7 +82,7 @@ def tail_means(
         return means[:, None], bias, 0 * bias, len(whole.rows)
     sampler, pilot = TailSampler(implicit, rng), samples // _SAMPLES_PER_PILOT
     sampler.aim(xs[-1], pilot)
-    size = max((samples - ROUNDS * pilot * sampler.is_aimed) // repeats, 1)
+    size = max((samples - sampler.piloted) // repeats, 1)
     size -= size % power_of_two(size / 4)  # a few whole Sobol nets
     batches, ratios = zip(*(sampler.draw(size) for _ in range(repeats)), strict=True)
     weights = np.concatenate(ratios) / (size * repeats)
