@@ -55,6 +55,12 @@ def test_auto_comes_within_half_a_percent_of_closed_forms(family, size, tail):
     assert "resolve" not in result.message
 
 
+def test_a_joint_constraint_on_ten_demands_is_met_from_a_far_start():
+    case = planted.lognormal_stock(10, 0.1, np.random.default_rng([7, 10]))
+    result = zb.solve(case.problem, rng=7)
+    assert result.success and result.fun == pytest.approx(case.best, rel=0.005)
+
+
 def test_gradients_serve_both_kinds_of_tail():
     case = make(planted.normal_load, 4, 0.01)
     exact = replace(case.problem, adjoint=lambda x, y, w, v: v[0] * w)

@@ -8,6 +8,7 @@ and then sets m to max(0, m + p c). It needs no feasible start, and one adjoint 
 constraints there are. Without constraints it is f.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,11 +28,18 @@ class Lagrangian(NamedTuple):
     penalty: float = 100.0  # few rounds are needed, and BFGS still copes
 
     @classmethod
-    def scaled_to(cls, means: Array) -> "Lagrangian":
-        """With units from the outputs at some scattered points, one a row."""
+    def scaled_to(cls, means: Array, quantiles: Sequence[int] = ()) -> "Lagrangian":
+        """With units from the outputs at the start and at some scattered points, one a row.
+
+        The largest of many margins is nearly the same at all scattered points, so the unit of a
+        quantile also covers its change from the start.
+        """
         defined = means[~np.isnan(means[:, 0])]
         deviations = np.abs(defined - np.median(defined, axis=0))
         spreads = np.maximum(np.median(deviations, axis=0), deviations.mean(axis=0) / 100)
+        for column in quantiles:
+            change = np.median(np.abs(defined[:, column] - defined[0, column]))
+            spreads[column] = max(spreads[column], change)
         for fallback in (np.abs(defined[0]), 1.0):
             spreads = np.where(spreads > 0, spreads, fallback)
         return cls(float(spreads[0]), spreads[1:], np.zeros(spreads.size - 1))

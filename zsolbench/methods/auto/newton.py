@@ -21,6 +21,8 @@ from zsolbench.sample_average.region import ON_FACE
 
 _TRUSTED_LENGTHS = (0.4, 2.5)  # of a parabola's minimum, which then needs no further value
 _TRIALS = 3
+_DOUBT = 0.25  # the share of a violation that counts although a correction should remove it
+_NEAR_ACTIVE = 30  # ripples, which are three standard errors
 _SIGNAL = 30  # gains of one scenario; values cannot judge a step that promises less
 
 
@@ -78,8 +80,11 @@ def _constrained_step(objective: Objective, point: Point) -> Step | None:
         weights[rows] = nnls(active.T, -pull)[0][: rows.size]
     multipliers = weights[1:] * lagrangian.units / lagrangian.weight
     penalties = np.where(weights[1:] > 0, 2 * weights[1:], lagrangian.weight / lagrangian.units)
+    lengths: tuple[float, ...] = (1.0, 0.25)
+    if objective.quantiles:  # a Hessian from a rough quantile may be far too flat
+        penalties, lengths = np.maximum(penalties, 2 * mix[1:]), (*lengths, 1 / 16)
     gap = hessian.gain(slopes.deviations) / len(slopes.deviations)
-    for length in (1.0, 0.25):
+    for length in lengths:
         after = objective.average.mean(u + length * step)
         violations = np.maximum(after[1:], 0) - np.maximum(mean[1:], 0)
         rise, move = after[0] - mean[0] + penalties @ violations, length * step
@@ -89,7 +94,7 @@ def _constrained_step(objective: Objective, point: Point) -> Step | None:
             cuts = np.column_stack([normals, normals @ (u + move) - after[rows]])
             correction = hessian.step(region, u + move, -weights[rows] @ normals, cuts)
             left = np.maximum(after[1:], 0)
-            left[rows - 1] = np.maximum(after[rows] + normals @ correction, 0)
+            left[rows - 1] = np.maximum(after[rows] + normals @ correction, _DOUBT * left[rows - 1])
             rise += gradient @ correction + penalties @ (left - np.maximum(after[1:], 0))
         if rise <= gap * objective.one_scenario:
             lagrangian = lagrangian._replace(multipliers=multipliers)
@@ -106,6 +111,27 @@ def _constrained_step(objective: Objective, point: Point) -> Step | None:
             moved = replace(point, u=u + move + correction, value=float(after[0]), sampling_gap=gap)
             return Step(replace(moved, lagrangian=lagrangian), abs(rise), slopes.gradient)
     return None
+
+
+def with_fitted_multipliers(objective: Objective, point: Point) -> Point:
+    """Multipliers by least squares, since a search on a rough quantile leaves poor ones."""
+    from scipy.optimize import nnls
+
+    u, lagrangian = point.u, point.lagrangian or objective.lagrangian
+    levels = lagrangian.levels(objective.average.mean(u))
+    rows = np.flatnonzero(levels >= -_NEAR_ACTIVE * objective.ripple(u))
+    if not (rows.size and isinstance(point.hessian, Dense)):
+        return point
+    plain = curvature.guess_from_gradient(np.full(u.size, lagrangian.weight))
+    slopes = objective.slopes(u, plain, point.noise, lagrangian.mix(0 * levels))
+    faces, slack = objective.region.faces(u)
+    active = np.vstack(
+        [objective.constraint_gradients(u, slopes, 1 + rows), faces[slack <= ON_FACE]]
+    )
+    weights = np.zeros(levels.size)
+    weights[rows] = nnls(active.T, -slopes.gradient)[0][: rows.size]
+    multipliers = weights * lagrangian.units / lagrangian.weight
+    return replace(point, lagrangian=lagrangian._replace(multipliers=multipliers))
 
 
 def newton_step(objective: Objective, point: Point, spare_points: float) -> Step | None:

@@ -8,7 +8,7 @@ from zsolbench.compiling.jit import Array
 from zsolbench.methods.auto import curvature
 from zsolbench.methods.auto.hessians import Dense
 from zsolbench.methods.auto.local import local_search
-from zsolbench.methods.auto.newton import newton_step, smoothed_step
+from zsolbench.methods.auto.newton import newton_step, smoothed_step, with_fitted_multipliers
 from zsolbench.methods.auto.objective import Point
 from zsolbench.methods.auto.plan import GROWTH
 from zsolbench.methods.auto.run import Run
@@ -89,6 +89,8 @@ class Refinement:
         if size < max(fewest, GROWTH * self._hessian_size) or not isinstance(best.hessian, Dense):
             return
         self._hessian_size, objective = size, run.objective.on(run.draw(size))
+        if objective.quantiles:
+            best = with_fitted_multipliers(objective, best)
         lagrangian = best.lagrangian or objective.lagrangian
         mix, spread = (
             lagrangian.mix(lagrangian.multipliers),
