@@ -37,7 +37,7 @@ class _Ranked(NamedTuple):
 
     def at(self, tail: float) -> int:
         """The last scenario whose predecessors have a probability of at most `tail`."""
-        rank = np.searchsorted(self.exceeded, tail * (1 + ROUNDING), side="right") - 1
+        rank = int(np.searchsorted(self.exceeded, tail * (1 + ROUNDING), side="right")) - 1
         return int(self.order[min(rank, self.order.size - 1)])
 
 

@@ -72,7 +72,7 @@ class _Extended(Search):
 
     def notify(self) -> None:
         self.show()
-        (self.shown or super()).notify()
+        Search.notify(self.shown or self)
 
 
 @contextlib.contextmanager
@@ -96,7 +96,8 @@ def _run_extended(problem: Problem, method: Method, search: Search, options: Any
     with _errors_without_threshold(search.x.size):
         model = compile_problem(with_threshold(problem, threshold), start)
         fields = {field.name: getattr(search, field.name) for field in dataclasses.fields(search)}
-        inner = _Extended(**fields | {"model": model, "x": start})
+        fields.update(model=model, x=start)
+        inner = _Extended(**fields)
         inner.shown, inner.began, inner.implicits = search, search.began, search.implicits
         try:
             outcome = method.run(inner, options)

@@ -89,6 +89,7 @@ class Refinement:
         if size < max(fewest, GROWTH * self._hessian_size) or not isinstance(best.hessian, Dense):
             return
         self._hessian_size, objective = size, run.objective.on(run.draw(size))
+        hessian = best.hessian
         if objective.quantiles:
             best = with_fitted_multipliers(objective, best)
         lagrangian = best.lagrangian or objective.lagrangian
@@ -96,7 +97,7 @@ class Refinement:
             lagrangian.mix(lagrangian.multipliers),
             best.sampling_gap * len(run.batch.rows),
         )
-        stencil = curvature.wide_stencil(objective, best.u, best.hessian, spread)
+        stencil = curvature.wide_stencil(objective, best.u, hessian, spread)
         noise = curvature.SIGNAL * best.noise
         if model := curvature.quadratic_model(objective, best.u, stencil, mix, noise):
             self.candidates[0] = replace(best, hessian=model.hessian)
