@@ -9,6 +9,7 @@ from zsolbench.benchmark.tune import tune
 from zsolbench.compiling.functions import Interpreted
 from zsolbench.methods.task import Task
 from zsolbench.problem import Optimum, Problem, Symbolic
+from zsolbench.risk import Chance, CVaR
 from zsolbench.scenarios.sources import Observed
 from zsolbench.sets.kinds import Ball, Box, ConvexSet, Intersection, Polyhedron, Simplex
 from zsolbench.simulator import Simulator
@@ -22,6 +23,8 @@ from zsolbench.version import __version__
 __all__ = [
     "Ball",
     "Box",
+    "CVaR",
+    "Chance",
     "ConvexSet",
     "Interpreted",
     "Intersection",

@@ -16,6 +16,7 @@ LAYERS = [
     "intervals",
     "scenarios",
     "sets",
+    "risk",
     "problem",
     "executors",
     "simulator",

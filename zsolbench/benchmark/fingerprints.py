@@ -58,8 +58,9 @@ def numerical_fingerprint(problem: Problem) -> dict[str, list[float]]:
     for index, x in enumerate([start, *points]):
         with contextlib.suppress(Exception):  # a model may raise where no method would take it
             outputs[index] = Implicit(model).outputs(x[None], batch, strict=False)[0]
+    tails = np.ravel(list(model.tails.items()))
     parts: dict[str, ArrayLike] = {
-        "size": [start.size, model.scenarios.dim, model.constraint_count, problem.stages],
+        "size": [start.size, model.scenarios.dim, model.constraint_count, problem.stages, *tails],
         "start": _sketch(start),
         "leader's set": [*_sketch([lower, upper]), *_sketch(far)],
         "scenarios": [*_sketch(rows), *_sketch(whole.weights @ whole.rows if whole else [])],

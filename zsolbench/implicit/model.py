@@ -23,6 +23,7 @@ from zsolbench.compiling.functions import (
 from zsolbench.compiling.jit import NOTHING, Array
 from zsolbench.implicit import functions as forms
 from zsolbench.implicit.checks import generic_points, verify_all
+from zsolbench.implicit.constraints import stated_function
 from zsolbench.implicit.natives import Native, Natives, compile_solver_ahead
 from zsolbench.implicit.oracles import first_response, why_wrong_adjoint
 from zsolbench.implicit.traces import Traces
@@ -58,7 +59,7 @@ class Model:
     def __init__(self, problem: Problem, x: Array) -> None:
         self.leader_set = problem.leader_set
         self.scenarios: Scenarios = problem.scenarios
-        self.two_stage = problem.stages == 2
+        self.two_stage, self.tails = problem.stages == 2, problem.tails
         self.monotonicity, self.lipschitz = problem.monotonicity, problem.lipschitz
         self.affine, self.budget = problem.affine_in_scenario, problem.budget
         self.symbolic, self.follower_set = problem.symbolic, problem.follower_set
@@ -128,7 +129,7 @@ class Model:
     def _check_functions(self, problem: Problem) -> None:
         x, y, w = self._x, self._y, self._w
         self.functions = {
-            name: function for name in _TAKES if (function := getattr(problem, name)) is not None
+            name: one for name in _TAKES if (one := stated_function(problem, name)) is not None
         }
         self.y_sizes = dict.fromkeys(
             _TAKES, self.followers
@@ -317,7 +318,7 @@ def compile_problem(problem: Problem, x: Array) -> Model:
     """The problem's model, checked at x, and compiled again if a value that it reads changed."""
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a Problem, not {problem!r}")
-    functions = [_as_traced(name, getattr(problem, name), problem.adjoint) for name in _TAKES]
+    functions = [_as_traced(key, stated_function(problem, key), problem.adjoint) for key in _TAKES]
     for part in filter(None, (problem.leader_set, problem.follower_set)):
         functions += part.pieces.functions
     known_state, known = _models.get(problem, (None, None))

@@ -15,6 +15,7 @@ from zsolbench.methods.lower_level import LowerLevel, vector
 from zsolbench.methods.options import FunctionOptions, Keywords, Options, positive_count
 from zsolbench.methods.search import Method, NotApplicableError, Outcome, Search, Status
 from zsolbench.sample_average.batches import search_batch
+from zsolbench.sample_average.tails import Tails
 from zsolbench.scenarios.sources import Batch
 from zsolbench.sets.kinds import Set
 
@@ -176,7 +177,8 @@ class Task:
         """The cost and then the constraints, with shape (size, 1 + m), at the price of the cost."""
         point, batch = self._point(x), self._batch(scenarios, weights)
         with self._scenarios_paid():
-            outputs = self._implicit.outputs(point[None], batch, strict=False)[0]
+            outputs = self._implicit.outputs(point[None], batch, strict=False)
+        outputs = Tails(self._search.model).as_means(outputs, batch)[0]
         self._last = point, float(outputs[:, 0] @ batch.weights)
         self._note(outputs[:, 0])
         return outputs

@@ -14,6 +14,7 @@ from zsolbench.sample_average.batches import independent_batches
 from zsolbench.scenarios.sobol import power_of_two
 from zsolbench.scenarios.sources import Batch
 from zsolbench.simulation.calls import calls_behind
+from zsolbench.solving.tail_sampling import tail_means, tail_samples
 
 REPEATS = 64
 _SAMPLES, _SAMPLES_OF_A_SIMULATOR = 4096, 256
@@ -175,7 +176,14 @@ def estimate(
     whole = scenarios.whole
     most = min(max(_rows_worth_taking(model, samples, spent), repeats * size), affordable)
     calls = implicit.calls
-    if whole and (calls.price(xs[:1], whole.rows) if calls else len(whole.rows)) <= most:
+    price = (calls.price(xs[:1], whole.rows) if calls else len(whole.rows)) if whole else np.inf
+    if model.tails:
+        each = None if is_costly(model) else model.followers + _OVERHEAD
+        wanted = samples or max(default_samples(model), tail_samples(model, spent, each))
+        wanted = int(min(wanted, affordable))
+        takes_all = whole is not None and price <= max(most, wanted)
+        found = Estimates(*tail_means(implicit, xs, rng, None if takes_all else wanted, repeats))
+    elif whole and price <= most:
         outputs = implicit.outputs(xs, whole)
         found = _estimates((whole.weights @ outputs)[:, None], outputs, whole.weights)
     elif whole:

@@ -16,6 +16,8 @@ from zsolbench.solving.evaluation import INSPECTED_SCENARIOS, origin, scope, sum
 from zsolbench.solving.feasibility import SLOPE_POINTS, Feasibility, feasibility
 from zsolbench.solving.sampling import REPEATS, default_samples, estimate, is_costly, samples_within
 from zsolbench.solving.stationarity import stationarity
+from zsolbench.solving.steps import step_complaint
+from zsolbench.solving.tail_sampling import budget_remark
 
 # Under a time limit, the estimate aims at this share of it, or at the least time if that is more.
 _SHARE_OF_TIME_LIMIT, _LEAST_SECONDS = 0.1, 0.5
@@ -75,7 +77,7 @@ def score_answer(search: Search, time_limit: float | None, left: Callable[[], fl
         seconds = max(_SHARE_OF_TIME_LIMIT * time_limit, _LEAST_SECONDS)
         if calls is None:
             samples = samples_within(model, x, seconds, search.workers, left() / 4)
-    repeats = min(samples or REPEATS, REPEATS)
+    repeats, step = min(samples or REPEATS, REPEATS), step_complaint(model, x, left() / 2)
     most = _affordable_scenarios(search, left(), calls.failed / calls.spent if calls else 0.0)
     # A sample of observed rows comes with a quarter more, the outlying ones.
     fitting = 0.8 * most if model.scenarios.whole else most
@@ -90,7 +92,8 @@ def score_answer(search: Search, time_limit: float | None, left: Callable[[], fl
     constraints = feasibility(model, x, found)
     cost = summarise(model, found, constraints)
     score = Score(cost.mean, (cost.low, cost.high), cost.violation)
-    score.complaint = constraints.complaint()
+    score.complaint = "; ".join(filter(None, [step, constraints.complaint()]))
+    score.remarks.append(budget_remark(model, search.expected_solves or search.work.solves))
     if found.extremes or (samples is not None and found.means.shape[1] > 1):
         score.remarks.append(f"fun comes {origin(model, found)}")
     score.remarks.append(scope(model).removeprefix("; "))

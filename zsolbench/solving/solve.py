@@ -33,6 +33,7 @@ from zsolbench.simulation.calls import Calls, metered
 from zsolbench.solving.optimality import examine
 from zsolbench.solving.progress import Stopped, Watcher
 from zsolbench.solving.result import Result
+from zsolbench.solving.risk_methods import for_risk
 from zsolbench.solving.scoring import Score, patience, score_answer
 from zsolbench.solving.spending import Spending, given_budget
 from zsolbench.solving.verification import (
@@ -279,7 +280,7 @@ def solve(
         callback(_result(search, name, _RUNNING, Score(search.estimate), search.seconds))
 
     with metered(problem, cap or math.inf, limits["workers"]) as problem:
-        spending = Spending(problem, cap)
+        chosen, spending = for_risk(problem, method, chosen), Spending(problem, cap)
         streams = _streams(rng, spending.calls)
         seed = np.asarray(streams.root.entropy, dtype=object).tolist()
         settings = {"seed": seed, "spawn_key": list(streams.root.spawn_key)} | settings

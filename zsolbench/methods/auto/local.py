@@ -29,6 +29,9 @@ def _method_of_multipliers(objective: Objective, start: Point) -> Iterator[Point
         stiffness, cost = lagrangian.weight * lagrangian.penalty, average.mean(point.u)[0]
         enough = POLISH * objective.options.tolerance * min(abs(cost), lagrangian.weight)
         goal = max(min(stiffness * (_COARSEST * error) ** 2, enough), stiffness * allowed**2 / 100)
+        if ripple := objective.ripple(point.u):
+            allowed = min(ripple, 10 * _COARSEST)
+            goal, best = max(goal, lagrangian.weight * allowed / 10), ranked(best)
         for found in descend(replace(objective, lagrangian=lagrangian), point, goal=goal):
             point = found
             best = min(ranked(point), best, key=lambda one: one.value)

@@ -10,6 +10,7 @@ GROWTH = 4  # the last batch gets 3/4 of the work, and one Newton step can follo
 _LARGEST_BATCH = 2**18
 _LARGEST_FREE_BATCH = 2**16  # where one solve serves a whole batch, so that no budget limits it
 _FIRST_BATCH, _FIRST_BATCH_IF_LARGE = 32, 4  # scenarios, up to 50 variables and beyond
+_FIRST_BATCH_FOR_TAILS = 1024  # a search would slip between the few in a smaller one's tail
 _FIRST_STEPS = 200  # the budget must pay for this many, so that a first descent takes a tenth
 # On a simulator: enough scenarios to keep a few workers busy, if the budget pays for a few steps.
 _FIRST_BATCH_OF_A_SIMULATOR, _FIRST_STEPS_OF_A_SIMULATOR = 8, 3.5
@@ -65,6 +66,7 @@ class Plan:
 
     def _first_size(self) -> int:
         most = _FIRST_BATCH if self._variables <= 50 else _FIRST_BATCH_IF_LARGE
+        most = _FIRST_BATCH_FOR_TAILS if self.implicit.model.tails else most
         size = min(self.affordable(_FIRST_STEPS * self.step_points), most)
         size = max(size, min(self.affordable(12 * self.step_points), 2))  # two show the noise
         if self.implicit.calls is not None and self.implicit.model.two_stage:

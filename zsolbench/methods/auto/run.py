@@ -18,8 +18,10 @@ from zsolbench.methods.auto.plan import Plan
 from zsolbench.methods.search import NotApplicableError, Search, Verdict
 from zsolbench.sample_average.average import SampleAverage, outputs_of
 from zsolbench.sample_average.batches import search_batch
+from zsolbench.sample_average.importance import TailSampler
 from zsolbench.sample_average.region import region_around
 from zsolbench.sample_average.start import defined_start
+from zsolbench.sample_average.tails import Tails
 from zsolbench.scenarios.base import Batch
 
 _MAX_VARIABLES = 1_000_000  # with gradients, when all work and memory are linear in n
@@ -27,6 +29,7 @@ _GRADIENTS_FROM = 3  # variables; below it differences are as cheap, and tracing
 _MAX_ROUNDS = 60  # of searches or of tests that each find a better point
 _LIMITED_TOLERANCE = 100  # times the user's, where the descent has limited memory
 _CLEAR_GAIN = 10  # times the noise
+_PILOT_SHARE = 0.002  # of the budget, for one look at where the tails are
 _SCALING_POINTS = 8  # enough for the order of magnitude of a constraint
 
 
@@ -61,6 +64,7 @@ class Run:
         self.implicit = search.implicit(is_sampled, search.default_budget)
         self.rng, self._scenario_rng = map(search.streams.generator, ("directions", "scenarios"))
         self.plan = Plan(self.implicit, size, self.by_adjoint)
+        self._sampler = TailSampler(self.implicit, self._scenario_rng)
         self.batch = batch or self.draw(self.plan.first_size)
         self.searches, self.has_settled, self._incumbent = 0, False, np.inf
         self._tested: tuple[Point, Verdict] | None = None
@@ -79,6 +83,9 @@ class Run:
         options, scenarios, rng = self.options, self.search.model.scenarios, self._scenario_rng
         if not options.common_scenarios:
             return scenarios.batch(rng, size, options.quasi_random, options.antithetic)
+        if self.search.model.tails and size < self.plan.whole:
+            self._sampler.aim(self.search.x, self.plan.affordable(1 / _PILOT_SHARE))
+            return self._sampler.batch(size)
         return search_batch(scenarios, rng, size, options.quasi_random, options.antithetic)
 
     def _outputs(self, xs: Array, batch: Batch) -> Array:
@@ -112,14 +119,16 @@ class Run:
     def centre(self, x: Array) -> Point:
         """Scale the variables and the constraints for the neighbourhood of x, and start there."""
         region = region_around(self.search.model.leader_set, x, self.rng)
-        average, self._incumbent = SampleAverage(self._outputs, self.batch, region.points), np.inf
+        average = SampleAverage(self._outputs, self.batch, region.points, Tails(self.search.model))
+        self._incumbent = np.inf
         self.objective = Objective(
             self.implicit, region, average, Lagrangian(), self.options, self.by_adjoint, self.rng
         )
         u = self.defined_near(x)
         if self.search.model.constraint_count:
             around = region.scatter(self.rng, _SCALING_POINTS, is_local=True)
-            lagrangian = Lagrangian.scaled_to(np.vstack([average.mean(u), average.means(around)]))
+            means = np.vstack([average.mean(u), average.means(around)])
+            lagrangian = Lagrangian.scaled_to(means, self.objective.quantiles)
             self.objective = replace(self.objective, lagrangian=lagrangian)
         return Point(u, self.objective.rank(u))
 
