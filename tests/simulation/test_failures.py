@@ -95,3 +95,14 @@ def test_a_simulator_that_never_works_is_refused_soon_with_its_error(budget):
     with pytest.raises(ValueError, match="no licence"):
         zb.solve(tracking(zb.Simulator(function)), budget=budget)
     assert len(seen) <= min(budget, 30)
+
+
+def test_evaluate_and_respond_outlast_failures_and_share_the_journal(tmp_path):
+    function, seen = recorded(failing(lambda x, w: len(seen) % 10 == 5))
+    problem = tracking(zb.Simulator(function, journal=tmp_path / "calls.jsonl"), 1)
+    first = zb.evaluate(problem, [BEST], rng=0)
+    assert first.low < 1 - np.exp(-0.09) < first.high and "calls failed" in first.note
+    made = len(seen)
+    assert zb.evaluate(problem, [BEST], rng=0).mean == first.mean and len(seen) == made < 300
+    found = zb.respond(problem, [2.0], rng=0)
+    assert found.y == pytest.approx(2 * found.scenarios)

@@ -11,12 +11,13 @@ Both can bias the answer, so `failures.py` reports them.
 """
 
 import contextlib
+import functools
 import logging
 import math
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -38,6 +39,8 @@ _log = logging.getLogger("zsolbench")
 _log.addHandler(logging.NullHandler())
 
 Request = tuple[Array, Array]
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 @dataclass(eq=False, repr=False, init=False)  # with no fields, so digests do not look inside
@@ -200,6 +203,19 @@ def metered(problem: Problem, limit: float = math.inf, workers: int = 1) -> Iter
         return
     with contextlib.closing(Calls(problem, limit, workers)) as calls:
         yield replace(problem, follower=Interpreted(calls))
+
+
+def with_metered_calls(
+    entry: Callable[Concatenate[Problem, P], T],
+) -> Callable[Concatenate[Problem, P], T]:
+    """Let a public function use a simulator's executor, journal and retries, with no cap."""
+
+    @functools.wraps(entry)
+    def wrapped(problem: Problem, *arguments: P.args, **keywords: P.kwargs) -> T:
+        with metered(problem) as problem:
+            return entry(problem, *arguments, **keywords)
+
+    return wrapped
 
 
 def calls_behind(follower: Any) -> Calls | None:

@@ -12,6 +12,7 @@ from zsolbench.methods.search import NotApplicableError, Search
 from zsolbench.problem import Problem
 from zsolbench.sample_average.tails import Tails
 from zsolbench.scenarios.streams import Seed, Streams
+from zsolbench.simulation.calls import with_metered_calls
 from zsolbench.solving.evaluation import scope
 from zsolbench.solving.optimality import examine
 from zsolbench.solving.verification import leader_point, verified_model
@@ -36,6 +37,7 @@ class Certificate:
         return f"gap about {self.gap:.3g}, at most {self.high:.3g} with 95% confidence. {self.note}"
 
 
+@with_metered_calls
 def certify(
     problem: Problem,
     x: ArrayLike,

@@ -1,6 +1,6 @@
 """The expected cost of a decision, on fresh scenarios."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -15,6 +15,8 @@ from zsolbench.methods.options import positive_count
 from zsolbench.problem import Problem
 from zsolbench.scenarios.sources import Observed
 from zsolbench.scenarios.streams import Seed, Streams
+from zsolbench.simulation import failures
+from zsolbench.simulation.calls import with_metered_calls
 from zsolbench.solving.feasibility import Feasibility, feasibility
 from zsolbench.solving.sampling import Estimates, estimate
 from zsolbench.solving.verification import leader_point, verified_model
@@ -116,6 +118,7 @@ def summarise(model: Model, found: Estimates, constraints: Feasibility) -> Evalu
     )
 
 
+@with_metered_calls
 def evaluate(
     problem: Problem,
     x: ArrayLike,
@@ -157,5 +160,8 @@ def evaluate(
         for point in xs:
             model = verified_model(problem, point)
         found = estimate(model, np.array(xs), generator, samples, quasi_random, workers)
-        Implicit(model).inspect(xs[0], model.scenarios.batch(generator, INSPECTED_SCENARIOS))
-        return summarise(model, found, feasibility(model, xs[0], found))
+        implicit = Implicit(model)
+        implicit.inspect(xs[0], model.scenarios.batch(generator, INSPECTED_SCENARIOS))
+        cost = summarise(model, found, feasibility(model, xs[0], found))
+    remarks = failures.remarks(implicit.calls) if implicit.calls else []
+    return replace(cost, note="; ".join([cost.note, *remarks]))

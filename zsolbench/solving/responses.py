@@ -14,6 +14,7 @@ from zsolbench.implicit.objective import Implicit
 from zsolbench.problem import Problem
 from zsolbench.scenarios.sources import Batch, Observed, Scenarios, as_scenarios
 from zsolbench.scenarios.streams import Seed, Streams
+from zsolbench.simulation.calls import with_metered_calls
 from zsolbench.solving.sampling import default_samples
 from zsolbench.solving.verification import leader_point, verified_model
 
@@ -82,6 +83,7 @@ def refuse_if_too_many(model: Model, scenarios: int) -> None:
         )
 
 
+@with_metered_calls
 def respond(problem: Problem, x: ArrayLike, scenarios: Any = None, rng: Seed = None) -> Response:
     """The followers' equilibrium y at the decision x, with its multipliers and the leader's cost.
 
