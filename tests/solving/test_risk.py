@@ -208,6 +208,16 @@ def test_a_simulator_keeps_its_cap_under_a_cvar(method):
     assert result.x == pytest.approx(DEMAND.ppf(0.1 * 2 / 3), rel=0.1)
 
 
+def test_the_models_of_a_simulator_follow_the_cvar_and_not_the_mean():
+    rows = np.array([[0.0]] * 9 + [[10.0]]) + np.arange(10)[:, None] / 1e3
+    cost, follower = zb.Interpreted(lambda x, y, w: y @ y), zb.Simulator(lambda x, w: x - w)
+    problem = zb.Problem(
+        cost, None, zb.Box(0, 30), None, rows, follower=follower, risk=zb.CVaR(0.8)
+    )
+    result = zb.solve(problem, budget=1000, rng=0)
+    assert result.x == pytest.approx(5, abs=0.02) and result.fun == pytest.approx(25, rel=5e-3)
+
+
 def test_a_simulator_with_a_step_function_is_no_success():
     problem = replace(supply(indicator, stats.norm(10, 2)), follower=zb.Simulator(unmet))
     result = zb.solve(problem, budget=600, rng=0)

@@ -71,11 +71,12 @@ class SampleAverage:
             found[~is_number.all(axis=(1, 2))] = np.nan
         return found
 
-    def _columns(self, outputs: Array) -> Array:
+    def columns(self, outputs: Array) -> Array:
+        """The model's outputs, in the form that `by_scenario` gives them."""
         return self.spread(self.tails.as_means(outputs, self.batch) if self.tails else outputs)
 
     def _part(self, us: Array) -> Array:
-        return self._columns(self._paid(us))
+        return self.columns(self._paid(us))
 
     def spread(self, values: Array) -> Array:
         """Values with a scenario along their last axis but one, as `weights` average them."""
@@ -101,7 +102,7 @@ class SampleAverage:
     def at(self, u: Array) -> Array:
         """The outputs of one point by scenario, with shape (S, 1 + m)."""
         if (key := u.tobytes()) not in self._recent:
-            found = self._columns(outputs := self._paid(u[None]))[0]
+            found = self.columns(outputs := self._paid(u[None]))[0]
             if len(self._recent) > _REMEMBERED_NUMBERS // (found.size + u.size) + 1:
                 del self._recent[oldest := next(iter(self._recent))]
                 self._recent_outputs.pop(oldest, None)

@@ -69,7 +69,8 @@ class Plan:
         most = _FIRST_BATCH_FOR_TAILS if self.implicit.model.tails else most
         size = min(self.affordable(_FIRST_STEPS * self.step_points), most)
         size = max(size, min(self.affordable(12 * self.step_points), 2))  # two show the noise
-        if self.implicit.calls is not None and self.implicit.model.two_stage:
+        model = self.implicit.model
+        if self.implicit.calls is not None and model.two_stage and not model.tails:
             affordable = self.affordable(_FIRST_STEPS_OF_A_SIMULATOR * self.step_points)
             size = min(affordable, _FIRST_BATCH_OF_A_SIMULATOR)
         return size if size == self.whole else power_of_two(size)

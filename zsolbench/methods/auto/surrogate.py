@@ -89,7 +89,7 @@ class Surrogate:
 
     def _costs_of(self, us: Array, responses: Array) -> Array:
         """NaN where the objective refuses a modelled response."""
-        cost, rows, batch = self._model.functions["objective"], self._rows, self.objective.average
+        cost, rows = self._model.functions["objective"], self._rows
         ys = responses.reshape(len(us), -1, self._model.followers)
         ys = np.repeat(ys, len(rows) // ys.shape[1], axis=1)
         try:
@@ -101,7 +101,7 @@ class Surrogate:
             costs = np.array(found, dtype=float).reshape(len(us), len(rows))
         except Exception:
             costs = np.full((len(us), len(rows)), np.nan)
-        return costs @ batch.batch.weights[:, None] if batch.batch.exact else costs
+        return self.objective.average.columns(costs[:, :, None])[:, :, 0]
 
     def models(self) -> dict[int, Model]:
         """Around the centre, by their numbers, and first the one that has lately erred less."""
