@@ -73,7 +73,7 @@ class Task:
         self._implicit = search.implicit(sampled, search.default_budget)
         self._scenario_rng = search.streams.generator("scenarios")
         self._asked = self._saw_number = False
-        self._last: tuple[Array, float] | None = None  # the point last evaluated, and its mean
+        self._last = np.empty((0, search.x.size)), np.empty(0)  # the last points, and their means
         self._lower: LowerLevel | None = None
         self.leader_set = _counting(search.model.leader_set, search.work)
         self.polyhedral: bool = not self.leader_set.pieces.is_curved
@@ -167,21 +167,26 @@ class Task:
         else:
             with self._scenarios_paid():
                 values = self._implicit.values(point[None], batch, strict=False)[0]
-            self._last = point, float(values @ batch.weights)
+            self._last = point[None], values[None] @ batch.weights
         self._note(values)
         return values
 
     def outputs(
         self, x: ArrayLike, scenarios: ArrayLike, weights: ArrayLike | None = None
     ) -> Array:
-        """The cost and then the constraints, with shape (size, 1 + m), at the price of the cost."""
-        point, batch = self._point(x), self._batch(scenarios, weights)
+        """The cost and then the constraints, with shape (size, 1 + m), at the price of the cost.
+
+        Several points, one a row, are solved in one call, and give shape (points, size, 1 + m).
+        """
+        is_block = np.ndim(x) == 2 and np.size(x) > 0
+        points = np.array([self._point(row) for row in (np.asarray(x) if is_block else [x])])
+        batch = self._batch(scenarios, weights)
         with self._scenarios_paid():
-            outputs = self._implicit.outputs(point[None], batch, strict=False)
-        outputs = Tails(self._search.model).as_means(outputs, batch)[0]
-        self._last = point, float(outputs[:, 0] @ batch.weights)
-        self._note(outputs[:, 0])
-        return outputs
+            outputs = self._implicit.outputs(points, batch, strict=False)
+        outputs = Tails(self._search.model).as_means(outputs, batch)
+        self._last = points, outputs[:, :, 0] @ batch.weights
+        self._note(outputs[:, :, 0])
+        return outputs if is_block else outputs[0]
 
     def gradient(
         self, x: ArrayLike, scenarios: ArrayLike, weights: ArrayLike | None = None
@@ -211,10 +216,8 @@ class Task:
         nearest = self._search.model.leader_set.project(point)
         if (nearest != point).any() and not self.leader_set.contains(point):
             raise _BadRecommendation(f"a point outside the leader's set: {point}")
-        if self._last is not None and (self._last[0] == point).all():
-            self._search.recommend(nearest, self._last[1])
-        else:
-            self._search.recommend(nearest)
+        known = self._last[1][(self._last[0] == point).all(axis=1)]
+        self._search.recommend(nearest, float(known[0]) if known.size else np.nan)
 
     def _hand_out(self, rows: Array) -> Array:
         self._search.work.upper_samples += len(rows)
