@@ -1,21 +1,16 @@
 """The methods by name. A module is imported only when its method is asked for."""
 
+import functools
 import importlib.util
 import pkgutil
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from zsolbench.methods.options import Options, unknown_name
-from zsolbench.methods.search import Method
+from zsolbench.methods.search import Method, Outcome, Search
 from zsolbench.methods.task import as_method
 
 MethodLike = str | Callable[..., Any]
-
-
-class _TriesConstraints(Options):
-    """A baseline that meets constraints only on its own sample, and so must be asked to."""
-
-    constraints: bool = False
 
 
 class Entry(NamedTuple):
@@ -26,7 +21,7 @@ class Entry(NamedTuple):
     options: str | None
     summary: str
     handles_constraints: bool = False
-    tries_constraints: bool = False  # only if its option `constraints` says so
+    takes_task: bool = False  # it is `function(task, options)`, and not `function(search, options)`
 
 
 METHODS = {
@@ -71,28 +66,49 @@ METHODS = {
         handles_constraints=True,
     ),
     "scipy-cobyqa": Entry(
-        "baselines.cobyqa", "cobyqa", None, "SciPy's COBYQA on a sample", tries_constraints=True
+        "baselines.cobyqa", "cobyqa", "CobyqaOptions", "SciPy's COBYQA on a sample", takes_task=True
     ),
     "scipy-nelder-mead": Entry(
-        "baselines.nelder_mead", "nelder_mead", None, "SciPy's Nelder-Mead on a sample"
+        "baselines.nelder_mead",
+        "nelder_mead",
+        "NelderMeadOptions",
+        "SciPy's Nelder-Mead on a sample",
+        takes_task=True,
     ),
-    "spsa": Entry("baselines.spsa", "spsa", None, "Spall's simultaneous perturbation"),
-    "cma": Entry("baselines.cma_es", "cma_es", None, "CMA-ES with restarts, on a sample"),
+    "spsa": Entry(
+        "baselines.spsa",
+        "spsa",
+        "SpsaOptions",
+        "Spall's simultaneous perturbation",
+        takes_task=True,
+    ),
+    "cma": Entry(
+        "baselines.cma_es",
+        "cma_es",
+        "CmaOptions",
+        "CMA-ES with restarts, on a sample",
+        takes_task=True,
+    ),
     "nomad": Entry(
         "baselines.nomad",
         "nomad",
-        None,
+        "NomadOptions",
         "NOMAD's direct search on a sample",
-        tries_constraints=True,
+        takes_task=True,
     ),
     "implicit-gradient": Entry(
         "baselines.implicit_gradient",
         "implicit_gradient",
-        None,
+        "ImplicitGradientOptions",
         "projected stochastic hypergradient descent",
+        takes_task=True,
     ),
     "scipy-quasi-newton": Entry(
-        "baselines.quasi_newton", "quasi_newton", None, "L-BFGS-B or SLSQP on a sample's gradients"
+        "baselines.quasi_newton",
+        "quasi_newton",
+        "QuasiNewtonOptions",
+        "L-BFGS-B or SLSQP on a sample's gradients",
+        takes_task=True,
     ),
 }
 
@@ -110,6 +126,10 @@ def _compiled(function: Any) -> Method | None:
     return method if isinstance(method, Method) else None
 
 
+def _run_on_task(function: Callable[..., Any], search: Search, options: Options) -> Outcome:
+    return as_method(lambda task: function(task, options)).run(search, options)
+
+
 def find_method(method: MethodLike) -> Method:
     if callable(method):
         return _compiled(method) or as_method(method)
@@ -118,11 +138,10 @@ def find_method(method: MethodLike) -> Method:
     if compiled := _compiled(function):
         return compiled
     if entry.options is None:
-        return as_method(function)._replace(
-            options=_TriesConstraints if entry.tries_constraints else Options
-        )
+        return as_method(function)._replace(options=Options)
     options = pkgutil.resolve_name(f"{module}:{entry.options}")
-    return Method(function, options, entry.handles_constraints)
+    run = functools.partial(_run_on_task, function) if entry.takes_task else function
+    return Method(run, options, entry.handles_constraints)
 
 
 def method_name(method: MethodLike) -> str:

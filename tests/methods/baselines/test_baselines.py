@@ -182,6 +182,12 @@ def test_rivals_that_take_constraints(method):
     assert result.success and result.fun == pytest.approx(-1, abs=1e-3)
 
 
+def test_nomad_survives_constraints_on_which_its_light_models_crash():
+    problem = zb.problems.get("service-level", dim=2, noise="discrete", seed=1)
+    result = solve(problem, "nomad", budget=10_000, constraints=True)
+    assert abs(problem.optimum.gap(result.x)) < 1e-4 * problem.optimum.gap(problem.start)
+
+
 def test_a_plug_in_may_take_constraints():
     def largest_allowed(task):
         assert task.constraint_count == 1

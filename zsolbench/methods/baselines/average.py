@@ -4,11 +4,10 @@ import numpy as np
 
 from zsolbench.compiling.failures import LEADER_DIVERGED, ModelError
 from zsolbench.compiling.jit import Array
+from zsolbench.methods.baselines.solved import Solved
 from zsolbench.methods.task import Task
-from zsolbench.sample_average.average import SampleAverage
 from zsolbench.sample_average.scaling import DIVERGED, Coordinates
 from zsolbench.sample_average.start import defined_start
-from zsolbench.scenarios.base import Batch
 
 _INSIDE = 1e-9  # a point this near to the set, in widths, counts as in it
 _KEPT = 1e-7  # a constraint holds up to this share of the largest size that it was seen to have
@@ -31,10 +30,8 @@ class Average:
 
     def __init__(self, task: Task, coordinates: Coordinates, size: int, values: float) -> None:
         self.task, self.coordinates = task, coordinates
-        self._rows, self._weights = task.batch(size)
-        batch = Batch(self._rows, self._weights, exact=True)
-        self._average = SampleAverage(self._outputs, batch, coordinates.point)
-        self._ends_at = task.spent + values * task.cost(len(self._rows))
+        self._solved = Solved(task, *task.batch(size))
+        self._ends_at = task.spent + values * self._solved.cost
         self.best, self.best_value = np.zeros(coordinates.dim), np.inf
         self.steepness = 0.0
         self.constraints = self.constraint_sizes = np.zeros(task.constraint_count)
@@ -44,7 +41,7 @@ class Average:
 
     def hurry(self, values: float, seconds_left: float) -> None:
         """Also end the stage when only that time is left, once it has had that many values."""
-        self._hurries_from = self.task.spent + values * self.task.cost(len(self._rows))
+        self._hurries_from = self.task.spent + values * self._solved.cost
         self._seconds_kept = seconds_left
 
     def begin_at(self, u: Array) -> None:
@@ -58,16 +55,27 @@ class Average:
         if is_lost and defined_start(is_defined, space.leader_set, space.point(u), rng) is None:
             raise StageOver
 
-    def _outputs(self, xs: Array, batch: Batch) -> Array:
-        return np.array([self.task.outputs(x, batch.rows, batch.weights) for x in xs])
-
-    def _means(self, u: Array) -> Array:
+    def _solves_left(self) -> float:
+        """Those of this stage. Raises `StageOver` if there are none."""
         is_late = self.task.seconds_left < self._seconds_kept
         if self.task.spent >= self._ends_at or (is_late and self.task.spent >= self._hurries_from):
             raise StageOver
+        return min(self._ends_at, self.task.budget) - self.task.spent
+
+    def _means(self, u: Array) -> Array:
+        x = self.coordinates.point(u)
         if np.abs(u).max(initial=0) > DIVERGED:
-            raise ModelError(LEADER_DIVERGED, self.coordinates.point(u))
-        return self._average.mean(u)
+            raise ModelError(LEADER_DIVERGED, x)
+        self._solves_left()
+        return self._solved.means(x[None])[0]
+
+    def prefetch(self, us: Array) -> None:
+        """Solve in one call the points that the solver will ask for, while the stage pays."""
+        us = us[np.abs(us).max(axis=1) <= DIVERGED]
+        xs = self._solved.affordable(self.coordinates.point(us), self._solves_left())
+        for u, means in zip(us, self._solved.means(xs), strict=False):
+            if np.isfinite(means).all():
+                self._consider(u, float(means[0]), means[1:])
 
     def _consider(self, u: Array, value: float, constraints: Array) -> None:
         """Less violation makes a point better, and then less cost."""
@@ -106,5 +114,4 @@ class Average:
 
     def gradient(self, u: Array) -> Array:
         """The mean's gradient with respect to u."""
-        rows = self.task.gradient(self.coordinates.point(u), self._rows, self._weights)
-        return self.coordinates.slope(self._weights @ rows)
+        return self.coordinates.slope(self._solved.gradient(self.coordinates.point(u)))

@@ -3,15 +3,20 @@
 import warnings
 
 import numpy as np
+from pydantic import PositiveFloat
 
 from zsolbench.methods.baselines.average import Average
-from zsolbench.methods.baselines.plan import FIRST_RADIUS, Effort, Start, minimise
+from zsolbench.methods.baselines.plan import PlanOptions, Radius, Start, minimise
 from zsolbench.methods.extras import require
 from zsolbench.methods.task import Task
 
-_FIRST_DEVIATION = 0.25  # of each width, as the package advises
 _MAX_DOUBLINGS = 9  # of the population, as in the package's examples of restarts
 _FLAT = 1e-13  # values that differ by this share of their size are equal
+
+
+class CmaOptions(PlanOptions):
+    radius: Radius = 0.25  # the first standard deviation
+    values: PositiveFloat = 20
 
 
 def _descend(average: Average, start: Start) -> None:
@@ -27,19 +32,19 @@ def _descend(average: Average, start: Start) -> None:
         "seed": np.nan,
         "randn": lambda *shape: rng.standard_normal(shape),
     }
-    deviation = _FIRST_DEVIATION * start.radius / FIRST_RADIUS
     strategy = require("cma").CMAEvolutionStrategy(
-        np.resize(start.u, searched), deviation, settings
+        np.resize(start.u, searched), start.radius, settings
     )
     while not strategy.stop() and strategy.stds[:dim].max() > start.precision:
         trials = strategy.ask()
+        average.prefetch(average.coordinates.project(np.array(trials)[:, :dim]))
         strategy.tell(trials, [average.finite(average.penalised(u[:dim])) for u in trials])
     average.penalised(strategy.mean[:dim])
 
 
-def cma_es(task: Task) -> None:
+def cma_es(task: Task, options: CmaOptions) -> None:
     """CMA-ES whose population doubles at each fresh start, as in IPOP-CMA-ES."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         require("cma")
-        minimise(task, _descend, lambda n: Effort(cold=100 * (n + 1), warm=50 * (n + 1)))
+        minimise(task, _descend, options, cold=lambda n: 100 * (n + 1))

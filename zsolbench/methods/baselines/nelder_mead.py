@@ -1,20 +1,28 @@
 """SciPy's Nelder-Mead simplex search."""
 
 import numpy as np
+from pydantic import PositiveFloat
 from scipy import optimize
 
 from zsolbench.methods.baselines.average import Average
-from zsolbench.methods.baselines.plan import Effort, Start, minimise
+from zsolbench.methods.baselines.plan import PlanOptions, Radius, Start, minimise
 from zsolbench.methods.task import Task
 
 _MAX_VALUES_PER_VARIABLE = 200  # SciPy's default; a simplex that has stalled is better rebuilt
 
 
+class NelderMeadOptions(PlanOptions):
+    radius: Radius = 0.4  # the edges of the first simplex
+    values: PositiveFloat = 8
+
+
 def _descend(average: Average, start: Start) -> None:
     space = average.coordinates
     inwards = np.where(start.u + start.radius <= space.upper, start.radius, -start.radius)
+    simplex = np.vstack([start.u, start.u + np.diag(inwards)])
+    average.prefetch(space.project(simplex))
     options = {
-        "initial_simplex": np.vstack([start.u, start.u + np.diag(inwards)]),
+        "initial_simplex": simplex,
         "adaptive": space.dim > 2,  # Gao and Han's coefficients
         "xatol": start.precision,
         "fatol": np.inf,
@@ -29,6 +37,6 @@ def _descend(average: Average, start: Start) -> None:
     )
 
 
-def nelder_mead(task: Task) -> None:
-    """Nelder-Mead with a first simplex of a tenth of each width, and coefficients adapted to n."""
-    minimise(task, _descend, lambda n: Effort(cold=40 * n, warm=20 * n))
+def nelder_mead(task: Task, options: NelderMeadOptions) -> None:
+    """Nelder-Mead with coefficients adapted to n."""
+    minimise(task, _descend, options, cold=lambda n: 40 * n)

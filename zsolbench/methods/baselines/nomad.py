@@ -1,13 +1,16 @@
 """NOMAD 4 (Audet, Le Digabel, Rochon Montplaisir and Tribes): mesh adaptive direct search."""
 
+import functools
 import signal
 import threading
 from typing import Any
 
 import numpy as np
+from pydantic import PositiveFloat, PositiveInt
 
+from zsolbench.compiling.jit import Array
 from zsolbench.methods.baselines.average import Average
-from zsolbench.methods.baselines.plan import Effort, Start, minimise
+from zsolbench.methods.baselines.plan import PlanOptions, Radius, Start, minimise
 from zsolbench.methods.extras import require
 from zsolbench.methods.task import Task
 
@@ -27,6 +30,13 @@ _one_at_a_time = threading.Lock()
 _raised: list[BaseException] = []
 
 
+class NomadOptions(PlanOptions):
+    radius: Radius = 0.25  # the first frame
+    values: PositiveFloat = 15
+    block: PositiveInt = 1  # points that are solved together; a poll ends at its first good block
+    constraints: bool = False  # it meets them only on its own sample, and so must be asked to
+
+
 def _must_stop(block: Any) -> bool:
     return bool(_raised)
 
@@ -37,35 +47,48 @@ def _take_back_ctrl_c(handler: Any) -> None:
         signal.signal(signal.SIGINT, handler)
 
 
-def _parameters(average: Average, start: Start, seed: int) -> list[str]:
+def _parameters(average: Average, start: Start, seed: int, block: int) -> list[str]:
     parameters = [
         "BB_OUTPUT_TYPE OBJ" + " PB" * average.task.constraint_count,  # the progressive barrier
         "DISPLAY_DEGREE 0",
         f"SEED {seed}",
+        f"BB_MAX_BLOCK_SIZE {block}",
         f"INITIAL_FRAME_SIZE * {start.radius:.12f}",
         f"MIN_FRAME_SIZE * {start.precision:.12f}",
     ]
     is_small = average.coordinates.dim <= _MAX_MODELLED_VARIABLES
-    return [*parameters, *(_LIGHT_MODELS if is_small else _WITHOUT_MODELS)]
+    # Under constraints, the light models of NOMAD 4.6 can crash the process.
+    has_models = is_small and not average.task.constraint_count
+    return [*parameters, *(_LIGHT_MODELS if has_models else _WITHOUT_MODELS)]
 
 
-def _descend(average: Average, start: Start) -> None:
+def _descend(average: Average, start: Start, block: int) -> None:
     library, space = require("PyNomad"), average.coordinates
     handler, seed = signal.getsignal(signal.SIGINT), int(average.task.rng.integers(1, _SEEDS))
 
-    def blackbox(point: Any) -> bool:
-        if _raised:
-            return False
+    def answer(point: Any, u: Array) -> bool:
+        value = average.penalised(u)
+        # NOMAD compares values to an absolute 1e-13, so it gets them in units of their own.
+        outputs = [float((value - offset) / unit), *average.constraints.tolist()]
+        point.setBBO(" ".join(map(repr, outputs)).encode())
+        return value < np.inf
+
+    def answers(points: list[Any]) -> list[bool]:
         try:
-            _take_back_ctrl_c(handler)
-            value = average.penalised(np.array([point.get_coord(i) for i in range(space.dim)]))
-            # NOMAD compares values to an absolute 1e-13, so it gets them in units of their own.
-            outputs = [float((value - offset) / unit), *average.constraints.tolist()]
-            point.setBBO(" ".join(map(repr, outputs)).encode())
+            if not _raised:
+                _take_back_ctrl_c(handler)
+                us = np.array([[point.get_coord(i) for i in range(space.dim)] for point in points])
+                if len(us) > 1:
+                    average.prefetch(space.project(us))
+                return list(map(answer, points, us))
         except BaseException as error:
             _raised.append(error)
-            return False
-        return value < np.inf
+        return [False] * len(points)
+
+    def blackbox(asked: Any) -> bool | list[bool]:
+        if block == 1:
+            return answers([asked])[0]
+        return answers([asked.get_x(k) for k in range(asked.size())])
 
     offset, unit = average.best_value, average.steepness or abs(average.best_value) or 1.0
     u = np.clip(start.u, space.lower, space.upper)
@@ -76,7 +99,7 @@ def _descend(average: Average, start: Start) -> None:
             library.setCustomMegaIterEndCallback(_must_stop)
             library.setSeed(seed)
             arrays = (u.tolist(), space.lower.tolist(), space.upper.tolist())
-            ending = library.optimize(blackbox, *arrays, _parameters(average, start, seed))
+            ending = library.optimize(blackbox, *arrays, _parameters(average, start, seed, block))
             if _raised:
                 raise _raised[0]
         finally:
@@ -86,7 +109,8 @@ def _descend(average: Average, start: Start) -> None:
         signal.raise_signal(signal.SIGINT)
 
 
-def nomad(task: Task) -> None:
+def nomad(task: Task, options: NomadOptions) -> None:
     """MADS with NOMAD's searches. An undefined point is reported to it as a failed evaluation."""
     require("PyNomad")
-    minimise(task, _descend, lambda n: Effort(cold=30 * (n + 1), warm=15 * (n + 1)))
+    descend = functools.partial(_descend, block=options.block)
+    minimise(task, descend, options, cold=lambda n: 30 * (n + 1))

@@ -1,14 +1,20 @@
 """SciPy's quasi-Newton methods on exact gradients of a sample average."""
 
 import numpy as np
+from pydantic import PositiveFloat
 from scipy import optimize
 
 from zsolbench.compiling.jit import Array
 from zsolbench.methods.baselines.average import Average
-from zsolbench.methods.baselines.plan import Effort, Start, minimise
+from zsolbench.methods.baselines.plan import PlanOptions, Radius, Start, minimise
 from zsolbench.methods.search import NotApplicableError
 from zsolbench.methods.task import Task
 from zsolbench.sets.kinds import Ball
+
+
+class QuasiNewtonOptions(PlanOptions):
+    radius: Radius = 0.25  # the length of the first step
+    values: PositiveFloat = 4  # for each of 3 + sqrt(n); a gradient counts as one
 
 
 def _descend(average: Average, start: Start) -> None:
@@ -42,10 +48,10 @@ def _descend(average: Average, start: Start) -> None:
         average.penalised(answer.x)
 
 
-def quasi_newton(task: Task) -> None:
+def quasi_newton(task: Task, options: QuasiNewtonOptions) -> None:
     """L-BFGS-B on a box, and SLSQP on a polyhedron or a ball."""
     if not task.polyhedral and not isinstance(task.leader_set, Ball):
         raise NotApplicableError("scipy-quasi-newton needs a polyhedron or a ball as leader set")
     if not task.has_gradients:
         task.gradient(task.x0, task.sample(1))  # raises, with the reason
-    minimise(task, _descend, lambda n: Effort(cold=30 + 4 * n**0.5, warm=12 + 4 * n**0.5))
+    minimise(task, _descend, options, cold=lambda n: 30 + 4 * n**0.5, unit=lambda n: 3 + n**0.5)

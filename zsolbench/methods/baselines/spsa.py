@@ -1,9 +1,12 @@
 """Spall's simultaneous perturbation stochastic approximation."""
 
 import numpy as np
+from pydantic import PositiveInt
 
 from zsolbench.compiling.jit import Array
 from zsolbench.methods.baselines.plan import step_batch, step_batches
+from zsolbench.methods.baselines.solved import Solved
+from zsolbench.methods.options import Options
 from zsolbench.methods.task import Task
 from zsolbench.sample_average.scaling import Coordinates
 from zsolbench.sample_average.start import defined_start
@@ -15,20 +18,25 @@ _FIRST_MOVES = (0.1, 0.02, 0.004)  # of each width; he leaves this to trial, so 
 _TRIAL_SHARE = 0.05  # of the budget, for each trial
 _JUDGING_SHARE = 0.01  # of the budget, for the value at the end of each trial
 _PROBE = 1e-3  # of each width; common scenarios leave little noise in a difference
-_STEPS = 1000  # that the batch size is chosen to leave room for
 _GAIN_PROBES = 10  # gradients at the start, whose size sets the gain
 _LONGEST_MOVE = 0.25  # of each width, against one wild estimate
 _AVERAGING = 8  # iterate k has a weight like k^7, so that early ones are soon forgotten
 _LARGEST_JUDGE = 1024  # scenarios
 
 
+class SpsaOptions(Options):
+    steps: PositiveInt = 250  # that the batch size is chosen to leave room for
+
+
 class _Walk:
     """u <- P(u - a_k g_k), where g_k is a central difference along random signs."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, options: SpsaOptions) -> None:
         self.task, self.space = task, Coordinates(task.leader_set, task.x0, task.polyhedral)
-        size = step_batch(task, _STEPS)
+        size = step_batch(task, options.steps)
         self.batches = step_batches(task, size)
+        self.solved: Solved | None = None
+        self.value = np.nan  # the mean of the last two probes
         self.steps = task.budget // (2 * task.cost(size))
 
     def gradient(self, u: Array, k: int) -> Array:
@@ -37,15 +45,16 @@ class _Walk:
         signs, (rows, weights) = np.copysign(1.0, task.rng.random(u.size) - 0.5), next(self.batches)
         if space.is_box:
             u = np.minimum(np.maximum(u, space.lower + radius), space.upper - radius)
-        up = task.objective(space.point(space.project(u + radius * signs)), rows, weights)
-        down = task.objective(space.point(space.project(u - radius * signs)), rows, weights)
-        with np.errstate(invalid="ignore"):
-            rise = (up - down).mean() if weights is None else (up - down) @ weights
-        return rise / (2 * radius) * signs
+        if self.solved is None or self.solved.rows is not rows:
+            self.solved = Solved(task, rows, weights)
+        pair = space.project(u + radius * np.array([signs, -signs]))
+        up, down = self.solved.means(space.point(pair))[:, 0]
+        self.value = (up + down) / 2
+        return (up - down) / (2 * radius) * signs
 
     def run(self, u: Array, gain: float, steps: range, recommends: bool) -> Array:
-        """Take these steps, and return the answer: with noise, a weighted mean of the iterates."""
-        defined = answer = u
+        """Take these steps, and return the best iterate, or with noise their weighted mean."""
+        defined, answer, least = u, u, np.inf
         for count, k in enumerate(steps):
             slope = self.gradient(u, k)
             if not np.isfinite(slope).all():
@@ -53,16 +62,18 @@ class _Walk:
                 continue
             move = gain / (k + 1 + _STABILITY * self.steps) ** _STEP_DECAY * slope
             defined, u = u, self.space.project(u - move.clip(-_LONGEST_MOVE, _LONGEST_MOVE))
-            share = _AVERAGING / (count + _AVERAGING) if self.task.stochastic else 1.0
-            answer = answer + share * (defined - answer)
+            if self.task.stochastic:
+                answer = answer + _AVERAGING / (count + _AVERAGING) * (defined - answer)
+            elif self.value <= least:
+                answer, least = defined, self.value
             if recommends:
                 self.task.recommend(self.space.point(answer))
         return answer
 
 
-def spsa(task: Task) -> None:
+def spsa(task: Task, options: SpsaOptions) -> None:
     """SPSA with Spall's gains. Three short runs try first moves, and the best one goes on."""
-    walk = _Walk(task)
+    walk = _Walk(task, options)
     space = walk.space
     task.recommend(task.x0)
 
