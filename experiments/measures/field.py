@@ -11,6 +11,7 @@ LEAGUES = {
     "values": {
         "auto": Entrant("auto", {"gradients": False}),
         "scipy-cobyqa": Entrant("scipy-cobyqa", {}, _ENOUGH),
+        "two-batch-cobyqa": Entrant("two-batch-cobyqa", {}, _ENOUGH),
         "nomad": Entrant("nomad", {}, _ENOUGH),
         "cma": Entrant("cma", {}, _ENOUGH),
         "scipy-nelder-mead": Entrant("scipy-nelder-mead", {}, _ENOUGH),

@@ -68,6 +68,12 @@ METHODS = {
     "scipy-cobyqa": Entry(
         "baselines.cobyqa", "cobyqa", "CobyqaOptions", "SciPy's COBYQA on a sample", takes_task=True
     ),
+    "two-batch-cobyqa": Entry(
+        "baselines.two_batch",
+        "two_batch_cobyqa",
+        "TwoBatchOptions",
+        "COBYQA on a small batch, then on a large one",
+    ),
     "scipy-nelder-mead": Entry(
         "baselines.nelder_mead",
         "nelder_mead",
