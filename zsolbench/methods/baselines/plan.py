@@ -100,10 +100,11 @@ def _starts(average: Average, first: Start, radius: float, patience: float) -> I
             fruitless += 1
 
 
-def _patience(task: Task) -> float:
+def _patience(task: Task, stage: Stage) -> float:
     """The fruitless restarts in a row that end a stage."""
     if task.stochastic and task.cost(2) == 1:
-        return _FREE_PATIENCE
+        # Other minima were sought on the small batch, where a value takes far less time.
+        return _FREE_PATIENCE if stage.size <= _FREE_SIZES[0] or is_exact(task, stage.size) else 1
     return np.inf if task.budget_given else _PATIENCE
 
 
@@ -138,7 +139,7 @@ def minimise(
             if (average.best != best).any():  # the start is better, so the small batch misled
                 radius = options.radius
             first = Start(average.best, radius, precision, 0)
-            for start in _starts(average, first, options.radius, _patience(task)):
+            for start in _starts(average, first, options.radius, _patience(task, stage)):
                 descend(average, start)
         if average.best_value < np.inf:
             # The next batch's minimum differs from this one's by the sampling error.
