@@ -25,7 +25,7 @@ _LARGEST_JUDGE = 1024  # scenarios
 
 
 class SpsaOptions(Options):
-    steps: PositiveInt = 250  # that the batch size is chosen to leave room for
+    steps: PositiveInt = 1000  # that the batch size is chosen to leave room for
 
 
 class _Walk:
@@ -35,6 +35,7 @@ class _Walk:
         self.task, self.space = task, Coordinates(task.leader_set, task.x0, task.polyhedral)
         size = step_batch(task, options.steps)
         self.batches = step_batches(task, size)
+        self.rng = task.rng  # of the signs
         self.solved: Solved | None = None
         self.value = np.nan  # the mean of the last two probes
         self.steps = task.budget // (2 * task.cost(size))
@@ -42,7 +43,7 @@ class _Walk:
     def gradient(self, u: Array, k: int) -> Array:
         """NaN where the model is undefined. Both probes see one batch, and stay in the set."""
         task, space, radius = self.task, self.space, _PROBE / (k + 1) ** _PROBE_DECAY
-        signs, (rows, weights) = np.copysign(1.0, task.rng.random(u.size) - 0.5), next(self.batches)
+        signs, (rows, weights) = np.copysign(1.0, self.rng.random(u.size) - 0.5), next(self.batches)
         if space.is_box:
             u = np.minimum(np.maximum(u, space.lower + radius), space.upper - radius)
         if self.solved is None or self.solved.rows is not rows:
@@ -94,7 +95,9 @@ def spsa(task: Task, options: SpsaOptions) -> None:
     judge = task.sample(judged if task.stochastic else 1, quasi_random=True)
     trial = range(int(_TRIAL_SHARE * walk.steps))
     results: list[tuple[float, float, Array]] = []
+    seed = task.rng.integers(2**63)
     for move in _FIRST_MOVES:
+        walk.rng = np.random.default_rng(seed)  # with other signs, luck would decide short trials
         end = walk.run(start, move * unit, trial, recommends=not results)
         value = task.objective(space.point(end), judge).mean()
         results.append((value if np.isfinite(value) else np.inf, move, end))
