@@ -20,6 +20,9 @@ MEASURES = measures.MEASURES | {
     "race": _own("suite:suite_race", "suite", "every", "ipopt", "black_box")._replace(
         methods=_RACED, runs_a_suite=True
     ),
+    "tuning": _own("tuning:tuning_runs", "suite", "largest", "every", "accuracy", "grid")._replace(
+        runs_a_suite=True
+    ),
     "work_to_accuracy": _own("dimension:work_to_accuracy", "family", "largest", "accuracy"),
     "covered_by_evaluate": _own("coverage:by_evaluate", "quasi_random"),
     "covered_by_certify": _own("coverage:by_certify", "quasi_random"),

@@ -44,6 +44,7 @@ TABLES = {
     "unseen": Output("unseen:table", ("unseen",)),
     "unseen_exceptions": Output("suite:exceptions", ("unseen",)),
     "black_box": Output("black_box:table", ("black_box",)),
+    "tuning": Output("tuning:table", ("tuning",)),
     "ipopt_limits": Output("beyond:ipopt_limits", ("ipopt_limits",)),
     "dimension_work": Output("dimension:table", ("dimension_race",)),
 }
@@ -68,6 +69,6 @@ BENCHMARK = (
     "dimension", "stall", "firmness", "firmness_by_setting",
     "leaderboard", "leaderboard_exceptions", "leaderboard_gaps", "leaderboard_gap_exceptions",
     "race", "dimension_race", "dimension_work", "ipopt_limits", "auto_planted",
-    "applications", "unseen", "unseen_exceptions", "black_box",
+    "applications", "unseen", "unseen_exceptions", "black_box", "tuning",
 )  # fmt: skip
 ON_REQUEST = ("suite_long", *BENCHMARK)
