@@ -40,6 +40,14 @@ def test_a_small_budget_solves_and_scores_a_stochastic_simulator():
     assert result.fun_ci[0] < 4 * (1 - np.exp(-(SIGMA**2))) < result.fun_ci[1]
 
 
+def test_a_search_that_ends_early_does_not_hand_its_budget_to_the_scoring():
+    def brief(task):
+        task.objective(task.x0, task.sample(64))
+
+    result = zb.solve(tracking(zb.Simulator(respond)), brief, budget=100_000, rng=0)
+    assert np.isfinite(result.fun) and result.calls < 140
+
+
 def test_without_a_budget_the_error_asks_for_one():
     function, seen = recorded()
     with pytest.raises(ValueError, match="needs a budget"):

@@ -12,6 +12,7 @@ from zsolbench.compiling.counting import BudgetSpent
 from zsolbench.implicit.objective import Implicit
 from zsolbench.methods.search import Search
 from zsolbench.scenarios.sobol import power_of_two
+from zsolbench.simulation.calls import Calls
 from zsolbench.solving.evaluation import INSPECTED_SCENARIOS, origin, scope, summarise
 from zsolbench.solving.feasibility import SLOPE_POINTS, Feasibility, feasibility
 from zsolbench.solving.sampling import REPEATS, default_samples, estimate, is_costly, samples_within
@@ -64,6 +65,13 @@ def _affordable_scenarios(search: Search, solves: float, failure_rate: float) ->
     return max(solves * (1 - min(3 * failure_rate, 0.5)), 2 if model.scenarios.dim else 1)
 
 
+def _worth_of_calls(search: Search, calls: Calls | None, seconds: float | None) -> float:
+    """A simulator's spare budget is not spent beyond the search's own calls, or its pace."""
+    if calls is None:
+        return math.inf
+    return calls.spent * (1 if seconds is None else min(seconds / search.seconds, 1))
+
+
 def score_answer(search: Search, time_limit: float | None, left: Callable[[], float]) -> Score:
     """Estimate the cost and the constraints at `search.x`, and then inspect that point.
 
@@ -82,7 +90,7 @@ def score_answer(search: Search, time_limit: float | None, left: Callable[[], fl
     # A sample of observed rows comes with a quarter more, the outlying ones.
     fitting = 0.8 * most if model.scenarios.whole else most
     if fitting < (samples or default_samples(model)) or (calls and most < math.inf):
-        samples = max(int(fitting), 2)
+        samples = max(int(min(fitting, _worth_of_calls(search, calls, seconds))), 2)
         repeats = samples // power_of_two(max(samples // _FEWEST_REPEATS, 1))
     if not model.has_exact_followers:  # each repeat solves a lower level of its own
         repeats = int(np.clip(left() / 2, 2, repeats))
