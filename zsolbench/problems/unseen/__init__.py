@@ -1,0 +1,1 @@
+"""The problems of the suite `unseen`, which is held out: no method was designed or tuned on it."""
