@@ -84,6 +84,21 @@ _BUILDERS = {
     "stochastic-queues": "problems.black_box.stochastic:queues",
     "stochastic-irrigation": "problems.black_box.stochastic:irrigation",
     "stochastic-rebates": "problems.black_box.stochastic:rebates",
+    "jamming": "problems.unseen.signals:jamming",
+    "power-control": "problems.unseen.signals:power_control",
+    "harvesters": "problems.unseen.signals:harvesters",
+    "reservoirs": "problems.unseen.emergencies:reservoirs",
+    "clearing": "problems.unseen.emergencies:clearing",
+    "ambulance": "problems.unseen.emergencies:ambulance",
+    "deposits": "problems.unseen.commitments:deposits",
+    "price-floors": "problems.unseen.commitments:price_floors",
+    "epidemic": "problems.unseen.medicine:epidemic",
+    "dosing": "problems.unseen.medicine:dosing",
+    "pumps": "problems.unseen.machines:pumps",
+    "robot-arm": "problems.unseen.machines:robot_arm",
+    "denoising": "problems.unseen.machines:denoising",
+    "interdiction": "problems.unseen.networks:interdiction",
+    "crashing": "problems.unseen.networks:crashing",
 }
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from zsolbench.methods.options import unknown_name
 from zsolbench.problem import Problem
 from zsolbench.problems.catalog import get
+from zsolbench.problems.unseen.families import UNSEEN
 from zsolbench.problems.wide.families import WIDE, WIDE_HELD_OUT, WIDE_OPEN, Instance
 
 _PAPER: list[Instance] = [
@@ -85,6 +86,7 @@ SUITES = {
     "wide-open": WIDE_OPEN,
     "wide-held-out": WIDE_HELD_OUT,
     "black-box": _BLACK_BOX,
+    "unseen": UNSEEN,
 }
 
 
