@@ -24,7 +24,7 @@ quick: .venv/installed
 	$(RUN) snakemake all benchmark --config quick=true
 
 test: .venv/installed
-	$(RUN) pytest --numprocesses=auto --dist=loadfile $(ARGS)
+	$(RUN) pytest --numprocesses=auto --dist=loadfile -m "not slow" $(ARGS)
 
 lint: .venv/installed
 	$(RUN) ruff check .

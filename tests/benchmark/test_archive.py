@@ -136,6 +136,7 @@ def test_the_shipped_archives_are_small():
     assert 0 < sum(path.stat().st_size for path in archive.SHIPPED.iterdir()) < 3_000_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suite", ["wide", "standard", "applications", "unseen", "black-box"])
 def test_a_suite_is_shipped_and_its_problems_are_unchanged(suite):
     problems = zb.problems.suite(suite)

@@ -66,6 +66,7 @@ def test_methods_share_random_numbers_whatever_the_workers():
     assert paired["market", "two"] == 0 > paired["market", "auto"]
 
 
+@pytest.mark.slow
 def test_faulty_methods_are_recorded_and_the_rest_go_on():
     methods = {
         "raises": lambda task: 1 / 0,
@@ -84,6 +85,7 @@ def test_faulty_methods_are_recorded_and_the_rest_go_on():
     assert summary.objective.isna().sum() == 7
 
 
+@pytest.mark.slow
 def test_a_repeat_resumes_and_a_change_does_not(tmp_path):
     def logged(factor):
         def method(task):
@@ -121,6 +123,7 @@ def awkward(tmp_path_factory):
     return comparison, folder
 
 
+@pytest.mark.slow
 def test_names_stay_text(awkward):
     comparison, folder = awkward
     assert [row["method"] for row in csv.DictReader(io.StringIO(comparison.to_csv()))][:3] == [

@@ -28,6 +28,7 @@ print(race.summary().drop(columns="seconds").to_csv())
 """
 
 
+@pytest.mark.slow
 def test_compare_survives_sigkill(tmp_path):
     undisturbed, rng, kept = python("-c", RACE, tmp_path / "whole").stdout, random.Random(0), {}
     runs = tmp_path / "killed/runs"
@@ -52,6 +53,7 @@ def test_a_full_disk_leaves_the_earlier_record_whole(tmp_path):
     assert records.read_record(path) == {"gaps": [1.0]} and list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.slow
 def test_limits_of_time_and_memory_are_enforced():
     def hog():
         return [np.ones(10**7) for _ in range(300) if not time.sleep(0.02)]
@@ -82,6 +84,7 @@ def test_records_of_format_1_still_open():
     assert job["cells"][0]["runs"][0]["nfev"] == 2000
 
 
+@pytest.mark.slow
 def test_two_processes_share_a_cold_cache(tmp_path):
     command = [sys.executable, "-m", "zsolbench", "solve", "cournot", "--seed", "0", "--json"]
     options = {

@@ -63,6 +63,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_a_killed_dask_worker_loses_nothing(client, tmp_path):
     workers, victim = set(client.run(os.getpid).values()), tmp_path / "victim"
 
@@ -96,6 +97,7 @@ def test_a_simulator_on_dask_survives_a_killed_worker(client, tmp_path):
     assert (tmp_path / "died").exists() and (there.x == here.x).all() and there.fun == here.fun
 
 
+@pytest.mark.slow
 def test_a_study_on_a_scheduler_gives_the_local_table(client, tmp_path):
     (tmp_path / "own.py").write_text(CODE)
     (tmp_path / "mine.yaml").write_text(STUDY + DICE)
@@ -111,6 +113,7 @@ def test_a_study_on_a_scheduler_gives_the_local_table(client, tmp_path):
     np.testing.assert_allclose(there.value[is_gap], here.value[is_gap], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_threads_keep_the_numbers_and_the_time_limit():
     methods = {"dice": dice, "hangs": lambda task: time.sleep(600)}
     with ThreadPoolExecutor(2) as threads:
@@ -119,6 +122,7 @@ def test_threads_keep_the_numbers_and_the_time_limit():
     assert there.summary().message[1] == "time-out: over the limit of 1 s"
 
 
+@pytest.mark.slow
 def test_a_broken_pool_is_named_and_its_finished_runs_are_kept(tmp_path):
     tester = os.getpid()
 

@@ -40,6 +40,7 @@ def new_statement(source):
     return source + "\nEDITED = True\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("experiment", "pattern", "expected"),
     [

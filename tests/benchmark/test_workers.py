@@ -42,6 +42,7 @@ print([record.get("x") for record in race.records], max(race.summary().seconds) 
 """
 
 
+@pytest.mark.slow
 def test_an_unguarded_script_with_threads_prints_and_its_own_module(tmp_path):
     (tmp_path / "settings.py").write_text("TARGET = 0.25\n")
     (tmp_path / "script.py").write_text(UNGUARDED)

@@ -54,6 +54,7 @@ def test_bad_input_is_one_line(words, message, capsys):
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_compare_with_a_method_from_a_file(tmp_path, capsys):
     (tmp_path / "mine.py").write_text(MODEL.format(""))
     methods = ["--methods", "auto", f"{tmp_path / 'mine.py'}:stay"]

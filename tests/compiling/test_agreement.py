@@ -28,6 +28,7 @@ def wrapped(base):
     return base * base * base * base
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_integer_powers_are_right_at_compiled_speed():
     def cost(x, y, w):
@@ -45,6 +46,7 @@ def test_pythons_value_wins_where_integers_overflow():
         assert zb.solve(problem, rng=0).x[0] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_pythons_value_wins_in_a_follower_set():
     moving = zb.Box(lambda x, w: wrapped(2**16 * x.size) / 2.0**64, np.inf)
     problem = zb.Problem(zb.Interpreted(lambda x, y, w: y[0]), lambda x, y, w: y, FREE, moving)
@@ -174,6 +176,7 @@ def assert_pythons_values(function):
     return pointer
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.sampled_from("NVTM").flatmap(lambda kind: programs.expressions(kind, unlisted=True)))
 @example("(w[0] > 0) * (w[1] > -1) + (y[0] > 0) * (y[1] > -1)")

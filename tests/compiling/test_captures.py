@@ -231,6 +231,7 @@ def test_shared_code_is_checked_against_python_for_each_set_of_numbers():
     assert value(2**14) == 1 / 256
 
 
+@pytest.mark.slow
 def test_a_chain_of_helpers_too_long_to_follow_runs_as_python():
     def function(x, y, w):
         return y

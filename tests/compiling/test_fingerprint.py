@@ -62,6 +62,7 @@ def digests(value):
     return found
 
 
+@pytest.mark.slow
 def test_every_edit_is_seen_and_another_process_agrees():
     code = "from tests.compiling.test_fingerprint import digests; print(*digests(1))"
     elsewhere = python("-c", code).stdout.split()

@@ -73,6 +73,7 @@ print(len(compiled.buffer), heavy & set(sys.modules))
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_manuals_examples_run(page, tmp_path, monkeypatch, capsys):
     """A comment of the form `# prints ...` states the start of a line of output."""

@@ -52,6 +52,7 @@ def test_suites_keep_their_members(released, today):
     assert released["suites"].items() <= today["suites"].items()
 
 
+@pytest.mark.slow
 def test_workflow_targets_remain(released):
     rules = python("-m", "snakemake", "--list-target-rules").stdout.split()
     assert set(released["snakemake"]) <= set(rules)
@@ -59,6 +60,7 @@ def test_workflow_targets_remain(released):
     assert set(released["make"]) <= set(targets)
 
 
+@pytest.mark.slow
 def test_a_program_written_against_the_release(tmp_path):
     run = python(FOLDER / "program.py", tmp_path)
     assert run.returncode == 0, run.stderr

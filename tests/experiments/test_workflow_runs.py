@@ -25,6 +25,7 @@ def clone(tmp_path):
     return folder
 
 
+@pytest.mark.slow
 def test_the_workflow_survives_sigkill_and_damage(clone):
     command = ["-m", "snakemake", "table05", "--config", "runs=2", "sizes=10"]
     assert python(*command, "output=whole", cwd=clone).returncode == 0
@@ -58,6 +59,7 @@ def test_the_workflow_survives_sigkill_and_damage(clone):
 TINY = ["--config", "runs=2", "sizes=10", "output=out", "--cores", "1"]
 
 
+@pytest.mark.slow
 def test_a_failed_job_spares_the_rest_and_another_interpreter_name_reruns_nothing(clone):
     settings = clone / "experiments/figure2.yaml"
     too_many_draws = settings.read_text().replace("step: [0.1, 0.3, 1, 3]", "step: 1, tau: 1000")
@@ -75,6 +77,7 @@ def test_a_failed_job_spares_the_rest_and_another_interpreter_name_reruns_nothin
     assert "Nothing to be done" in run.stdout + run.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cores", [1, 3])
 def test_a_job_learns_its_cores(clone, cores):
     run = python("-m", "snakemake", "suite", "-np", "--cores", cores, cwd=clone)
@@ -82,11 +85,13 @@ def test_a_job_learns_its_cores(clone, cores):
     assert given and set(given) == {(str(cores), str(cores))}
 
 
+@pytest.mark.slow
 def test_a_cluster_job_gets_its_threads_whatever_the_login_node_has(clone):
     run = python("-m", "snakemake", "scaling", "-np", "--profile", "profiles/slurm", cwd=clone)
     assert set(re.findall(r"NUMBA_NUM_THREADS=(\d+) .*\.jobs ", run.stdout + run.stderr)) == {"8"}
 
 
+@pytest.mark.slow
 def test_local_jobs_cannot_ask_for_more_memory_than_there_is(clone):
     config = ["--config", "baseline_gigabytes=1000000", "sizes=10"]
     run = python("-m", "snakemake", "table06", "-n", *config, cwd=clone)

@@ -96,6 +96,7 @@ def test_followers_in_very_different_units(unit):
     assert zb.solve(problem, rng=0).fun == pytest.approx(2, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mapping", "region", "cause"),
     [

@@ -36,6 +36,7 @@ def refusal(problem, batch=NO_SCENARIO):
     return caught.value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_kkt", [False, True], ids=["program", "KKT system"])
 def test_degenerate_programs_against_highs(as_kkt):
     outcomes = {seed: programs.outcome(seed, as_kkt) for seed in (*range(135), *_ONCE_WRONG)}

@@ -36,6 +36,7 @@ def assert_matches(problem, x, mix=None):
     )
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 10**6), skew=st.sampled_from([0, 2]), bend=st.sampled_from([0, 1]))
 def test_random_models_in_which_everything_moves(seed, skew, bend):
     batch = Batch.of(planted(np.random.default_rng(seed), skew=skew, bend=bend)[0][None])
@@ -61,6 +62,7 @@ MOVING_SETS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stages", [1, 2])
 @pytest.mark.parametrize("name", MOVING_SETS)
 def test_both_stages_with_moving_sets(name, stages):
@@ -98,6 +100,7 @@ def test_followers_of_unlike_stiffness_against_a_direct_solve():
     np.testing.assert_allclose(found, -np.linalg.solve(matrix, pull) * np.exp(x) * y, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_built_in_problems_have_gradients():
     for name, problem in zb.problems.suite("standard").items():
         assert implicit_of(problem).model.why_no_gradients == "", name

@@ -37,6 +37,7 @@ def test_none_is_a_point_without_a_response(oracle, x0):
     assert result.success and result.x[0] == pytest.approx(0.5, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "zsol-convex", "spsa"])
 @pytest.mark.parametrize("size", [{"follower_start": [0, 0]}, {"follower_set": zb.Box([0, 0], 2)}])
 def test_a_run_that_ends_at_none_says_so(method, size):

@@ -42,6 +42,7 @@ def test_options_are_checked_before_the_run():
         zb.compare("cournot", [shifted])
 
 
+@pytest.mark.slow
 def test_options_tell_stored_runs_apart(tmp_path):
     here = {"output": tmp_path, "workers": 1, "time_limit": None}
     for step in (0.5, 1.0):
@@ -75,6 +76,7 @@ def zsol_convex(task, cost):
         task.recommend(mean)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stages", [1, 2])
 @pytest.mark.parametrize("cost", [by_scheme, by_parts])
 def test_algorithms_1_and_5_through_a_task_report_the_builtin_counts(stages, cost):
@@ -146,6 +148,7 @@ def test_the_parts_are_the_problems_own():
         run(direct(lambda x: x[0], zb.Box(0, 1)), lambda task: task.lower.start)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "options"),
     [

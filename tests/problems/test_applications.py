@@ -43,6 +43,7 @@ def some_point(problem):
     return problem.leader_set.project(np.random.default_rng(0).uniform(*problem.leader_set.bounds))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "size", "starts"), REFERENCES, ids=[label(*case[:2]) for case in REFERENCES]
 )
@@ -67,6 +68,7 @@ def test_the_yardsticks_solve_the_problems_as_stated(name, size):
     np.testing.assert_allclose(gradient, differences, atol=1e-3 * np.abs(gradient).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nodal-bidding", "nodal-bidding-linear"])
 def test_dispatch_and_prices_agree_with_the_operators_program(name):
     problem, solver = zb.problems.get(name), yardstick(name)

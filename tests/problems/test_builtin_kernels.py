@@ -85,6 +85,7 @@ def test_the_oracle_of_problem_1_solves_its_variational_inequality(gamma, x):
     assert np.abs(y - np.clip(y - problem.mapping([x], y, []), 0, 150)).max() < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [0, 1])
 def test_the_markets_one_pass_equals_its_two(spread):
     fused = get("cournot", N=37, spread=spread)
@@ -104,6 +105,7 @@ def test_another_oracle_undoes_the_one_pass():
     assert result.x[0] == pytest.approx(10 / 2.1, rel=0.03)  # the monopolist's output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("upper", [0.004, np.linspace(0.001, 0.01, 1300)])
 def test_the_step_in_a_box_equals_a_step_and_a_projection(upper):
     box = zb.Box(np.zeros(1300), upper)

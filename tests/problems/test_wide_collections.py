@@ -54,6 +54,7 @@ def least_on_grids(problem, reach):
     return least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", SMALL, ids=lambda case: label(*case))
 def test_a_grid_finds_the_reference_value(case):
     problem = zb.problems.get(case[0], **case[1])

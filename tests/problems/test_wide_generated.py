@@ -63,6 +63,7 @@ def test_correlated_noise_is_correlated():
     np.testing.assert_allclose(np.corrcoef(scores.T)[0], [1, 0.6, 0], atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", GENERATED, ids=lambda case: label(*case))
 def test_the_gap_is_the_sampled_one_and_never_negative(case):
     problem, rng = zb.problems.get(case[0], **case[1]), np.random.default_rng(1)

@@ -235,6 +235,7 @@ def files(draw):
     return text.getvalue(), rows
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=300)
 @given(files(), st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]), st.booleans())

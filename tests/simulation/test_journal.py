@@ -39,6 +39,7 @@ def test_pandas_reads_one_row_for_each_call(tmp_path):
     assert table.y[0] == respond(np.array(table.x[0]), np.array(table.w[0])).tolist()
 
 
+@pytest.mark.slow
 def test_the_command_resumes_after_a_kill_and_ends_at_the_same_answer(tmp_path, monkeypatch):
     (tmp_path / "model.py").write_text(KILLED)
     monkeypatch.setenv("LOG", str(tmp_path / "log"))

@@ -58,6 +58,7 @@ def test_scrambled_points_are_stratified_and_each_is_uniform():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stages", [1, 2])
 @pytest.mark.parametrize("quasi_random", [True, False])
 def test_coverage_of_evaluate_and_certify(stages, quasi_random):

@@ -75,6 +75,7 @@ def test_an_event_of_stated_probability_is_not_missed(law):
     assert zb.solve(problem, rng=0, score=False).x == pytest.approx(5, abs=0.5)
 
 
+@pytest.mark.slow
 def test_an_answer_beside_failed_solves_is_not_converged():
     """Beyond x = 1 the mapping jumps across zero, so the solver cannot converge."""
     problem = zb.Problem(

@@ -37,6 +37,7 @@ def make(family, size, tail):
     return family(size, tail, np.random.default_rng(size))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family, size, tail",
     [
@@ -55,6 +56,7 @@ def test_auto_comes_within_half_a_percent_of_closed_forms(family, size, tail):
     assert "resolve" not in result.message
 
 
+@pytest.mark.slow
 def test_a_joint_constraint_on_ten_demands_is_met_from_a_far_start():
     case = planted.lognormal_stock(10, 0.1, np.random.default_rng([7, 10]))
     result = zb.solve(case.problem, rng=7)
@@ -71,6 +73,7 @@ def test_gradients_serve_both_kinds_of_tail():
     assert result.gradients and case.cost(result.x) == pytest.approx(case.best, rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("margin, slack", [(planted.above_one, 1), (planted.first, 0)])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_table_is_solved_exactly_and_no_further_row_fails(margin, slack, seed):
@@ -88,6 +91,7 @@ def test_chance_constraints_are_numbered_before_the_others():
     assert found.probabilities[0] == pytest.approx((share,) * 3) and not found.feasible
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tail", [0.1, 0.001])
 def test_intervals_cover_the_cvar_and_the_probability(tail):
     folio, load = make(planted.normal_portfolio, 4, tail), make(planted.normal_load, 4, tail)

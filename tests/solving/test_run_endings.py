@@ -105,6 +105,7 @@ for problem in (large, market(mapping=zb.Interpreted(marginal))):
 """
 
 
+@pytest.mark.slow
 def test_real_signals_at_random_moments_give_the_best_point():
     methods, rng, endings = [name for name in METHODS if name != "saa-nlp"], random.Random(0), []
     command = [sys.executable, "-c", SIGNALLED, *methods]

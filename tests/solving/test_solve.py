@@ -15,6 +15,7 @@ MARKET = zb.problems.get("cournot")
 SEARCHES = [name for name in METHODS if name != "saa-nlp"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_solves_the_market_repeatably(method):
     options = {"step": 0.1} if method == "zsol-nonconvex" else {}

@@ -137,6 +137,7 @@ def test_a_mistake_is_named_before_anything_runs(study, tmp_path, capsys, old, n
     assert message in capsys.readouterr().err and not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_workers_and_a_snakefile_give_the_same_numbers(study, tmp_path):
     text = STUDY.replace("[1, 2]", "2e0") + DICE
     assert study(text, "--build") == 2

@@ -109,6 +109,7 @@ def test_marginal_cost_tolls_give_the_nine_node_optimum():
     )
 
 
+@pytest.mark.slow
 def test_auto_crosses_the_plateaus_of_the_nine_node_network():
     assert zb.solve(zb.problems.get("nine-node"), rng=0).fun < 1.001 * 2253.92
 
@@ -152,6 +153,7 @@ def test_scenarios_scale_demand_as_a_whole_or_by_origin():
         traffic.toll_problem(network, [18], 20)
 
 
+@pytest.mark.slow
 def test_the_planners_command(tmp_path, capsys):
     plot = tmp_path / "plan.png"
     assert (

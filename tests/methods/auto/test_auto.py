@@ -16,6 +16,7 @@ def test_the_example_needs_no_settings():
     assert (result.x[0], result.fun) == pytest.approx((BEST_X, BEST_COST), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SUITE)
 def test_known_optima_with_defaults(name):
     result = zb.solve(SUITE[name], rng=1)
@@ -23,6 +24,7 @@ def test_known_optima_with_defaults(name):
     assert abs(exact_gap(SUITE[name], result.x)) < 1e-5 * max(1, abs(SUITE[name].optimum.fun))
 
 
+@pytest.mark.slow
 def test_an_ill_conditioned_problem_with_kinks_and_local_minima(outside_data):
     data = np.load(outside_data("problems/qpec-100-1.npz"))
     Pxx, Pxy, Pyy, c, d, q, N, M = (
@@ -100,6 +102,7 @@ def test_a_sampled_single_stage_lower_level_within_the_papers_work():
     assert result.x[0] == pytest.approx(BEST_X, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_many_leader_variables_on_two_threads():
     problem = zb.problems.get("problem2-stochastic", N=300)
     one, two = (zb.solve(problem, budget=400_000, rng=0, workers=workers) for workers in (1, 2))
@@ -138,6 +141,7 @@ def test_a_plateau_on_an_unbounded_set():
     assert zb.solve(problem, rng=0).x == pytest.approx(120)
 
 
+@pytest.mark.slow
 def test_one_costly_row_among_thousands_is_not_missed():
     problem = newsvendor(np.append(np.zeros(4999), 10), 20_000, 20)
     assert [zb.solve(problem, rng=seed).x[0] for seed in range(5)] == pytest.approx([10] * 5)

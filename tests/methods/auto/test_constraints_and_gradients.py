@@ -15,6 +15,7 @@ def constrained(cost, constraints, leader_set, **more):
     return direct(cost, leader_set, constraints=zb.Interpreted(constraints), **more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [(0, 0), (3, 3), (-3, 2)])
 @pytest.mark.parametrize("unit", [1, 1e6, 1e-6])
 def test_two_active_constraints_from_any_start_in_any_unit(start, unit):
@@ -124,6 +125,7 @@ def separable(size, leader_set):
     return problem, target, weights
 
 
+@pytest.mark.slow
 def test_a_hundred_thousand_variables_take_few_solves():
     size = 100_000
     problem, target, weights = separable(size, zb.Box(np.zeros(size), 1))
@@ -134,6 +136,7 @@ def test_a_hundred_thousand_variables_take_few_solves():
         zb.solve(problem, gradients=False)
 
 
+@pytest.mark.slow
 def test_a_second_descent_among_many_variables_is_cheap_and_loses_nothing():
     problem = zb.problems.get("ridge", features=200)
     once, twice = zb.solve(problem, rng=0, restarts=0), zb.solve(problem, rng=0)

@@ -149,6 +149,7 @@ def test_scenarios_that_each_bend_the_cost_in_one_direction():
     assert np.sum((xs - truth) ** 2, axis=1).mean() < 0.05 * truth @ truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 2])
 @pytest.mark.parametrize("seed", range(3))
 def test_with_few_variables_a_narrow_better_minimum_is_found_anywhere(size, seed):

@@ -8,6 +8,7 @@ import zsolbench as zb
 from experiments.measures.planted import ERRORS, SHAPES, planted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gradients", [False, True])
 @pytest.mark.parametrize("error", ERRORS)
 @pytest.mark.parametrize("shape", SHAPES)

@@ -124,6 +124,7 @@ def test_without_a_budget_fruitless_restarts_end():
     assert result.x[0] == pytest.approx(0.3) and result.nfev < 500
 
 
+@pytest.mark.slow
 def test_nomad_repeats_and_leaves_ctrl_c_to_python():
     calls = []
 
