@@ -23,7 +23,7 @@ print(tuned)
 
 mine = {rf"momentum, $\beta = {tuned.best['beta']}$": (momentum, tuned.best)}
 if arguments.archive:
-    race = zb.compare("wide-held-out", mine, archive=True, output=output / "leaderboard")
+    race = zb.compare("unseen", mine, archive=True, output=output / "leaderboard")
 else:
     baselines = {"zsol-convex": ("zsol-convex", {"rule": "pilot"}), "spsa": "spsa"}
     race = zb.compare(held_out, mine | baselines, rng=0, output=output / "race", **terms)
