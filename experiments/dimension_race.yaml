@@ -15,6 +15,8 @@ common:
       - {name: auto, method: auto, gradients: false}
       - {name: zsol-convex, method: zsol-convex, rule: pilot}
       - {name: implicit-gradient, method: implicit-gradient}
+      # Its tuned default of 100 steps is too few at a kink, however large the budget.
+      - {name: implicit-gradient with 1000 steps, method: implicit-gradient, steps: 1000}
       - {name: saa-nlp (IPOPT), method: saa-nlp}
   quick: {largest: 1, accuracy: 0.1, runs: 2}
 series:

@@ -93,8 +93,9 @@ def auto_ablation(auto_ablation: list[Cell]) -> Table:
     rows = [summarised(cell, "gap") for cell in auto_ablation]
     data = as_frame("auto_ablation", sorted(rows, key=lambda row: row["case"]))
     note = (
-        "2,000 follower solves a run, but 4,000 on the grid, and 5,000 on ripples, on "
-        "pack-comp2p-8 and with the hidden constraint."
+        "2,000 follower solves a run, but 60 on exact-prices, 4,000 on the grid, 50,000 on ripples "
+        "with dim=6, and 5,000 on the other ripples, on pack-comp2p-8 and with the hidden "
+        "constraint."
     )
     return listed("What each ingredient of auto gives", note, data, "gap")
 
