@@ -63,5 +63,5 @@ def figure(dimension_race: list[Cell]) -> Figure:
                 draw_bands(ax, bands, "leader's variables n", ylabel, legend=False, styles=styles)
                 ax.set_title(family if quantity == "nfev" else "")
                 ax.label_outer()
-        legend_below(drawn, columns=len(labels))
+        legend_below(drawn, columns=3)
     return drawn
