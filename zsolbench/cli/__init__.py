@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import io
 import os
 import sys
 import warnings
@@ -55,6 +56,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe's own encoding may lack a table's signs
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
     arguments = _parser().parse_args(argv)
     try:
         with warnings.catch_warnings():
