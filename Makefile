@@ -14,8 +14,7 @@ benchmark: .venv/installed
 	$(RUN) snakemake benchmark $(ARGS)
 
 archive: .venv/installed
-	$(RUN) snakemake suite applications leaderboard unseen black_box $(ARGS)
-	$(RUN) experiments.workflow.archives
+	$(RUN) snakemake archive $(ARGS)
 
 asv: .venv/installed
 	$(RUN) experiments.history $(ARGS)

@@ -5,7 +5,7 @@ import sys
 sys.path.insert(0, workflow.basedir)
 
 from experiments.outputs import FIGURES
-from experiments.workflow.plan import FIGURE_SUFFIXES, TABLE_SUFFIXES, Plan
+from experiments.workflow.plan import ARCHIVES, FIGURE_SUFFIXES, TABLE_SUFFIXES, Plan
 
 try:
     plan = Plan(config)

@@ -27,7 +27,7 @@ if arguments.archive:
 else:
     baselines = {"zsol-convex": ("zsol-convex", {"rule": "pilot"}), "spsa": "spsa"}
     race = zb.compare(held_out, mine | baselines, rng=0, output=output / "race", **terms)
-print(race.ranking(1e-2).to_string(index=False))
+print(race.ranking().to_string(index=False))
 
 shown = [*mine, "zsol-convex", "spsa"]
 table = race.to_latex(columns="method", caption="Mean gaps", label="tab:gaps", methods=shown)

@@ -24,12 +24,8 @@ series:
       lower_step: null  # 1/L; the proven mu/L^2 takes about 1e9 steps a solve at N = 1e4
       tau: 5
     # Section 5.1 gives its schedules for k >= 1. We also count the lower steps from there, since
-    # only then do the gaps at N >= 1000 have the published size.
+    # only then do the gaps at N >= 1000 have the published size. readings.yaml has k = 0.
     calibrated: {first_iteration: 1}
-  # The algorithm's box counts from k = 0, where the followers take no step at all.
-  zsol-convex-from-0:
-    stated: {method: zsol-convex, lower: inexact, first_iteration: 0}
-    chosen: {iterations: 1000}
   zsol-accelerated:
     stated:
       method: zsol-accelerated

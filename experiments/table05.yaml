@@ -1,4 +1,4 @@
-# The column (0.5, 0.5) is taken from table03.yaml, whose other settings apply here too.
+# The pair (0.5, 0.5) is taken from table03.yaml, whose other settings apply here too.
 title: Powers of the step and of the smoothing radius (Table 5)
 series:
   zsol-convex:

@@ -1,5 +1,6 @@
-"""95% confidence intervals from independent values."""
+"""95% confidence intervals from independent values, and the test that tells methods apart."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from zsolbench.compiling.jit import Array
 
 RESAMPLES = 1000
 _ROUNDING = 1e-6  # of the mean: values that differ by less count as equal
+_FLIP_BLOCK, _FLIP_BITS = 2**10, 14  # 2^14 patterns of signs are all that 15 units have
+_SCORE_GRID = 2**20  # scores become whole numbers, so that equal sums are equal exactly
 
 
 class Interval(NamedTuple):
@@ -121,49 +124,63 @@ def slope_interval(x: Array, y: Array) -> Interval:
     return Interval(float(slopes[0]), *np.quantile(slopes[1:], [0.025, 0.975]).tolist())
 
 
-def clustered_share_interval(hits: ArrayLike, sizes: ArrayLike) -> Interval:
-    """The share of successes, where cluster i has `hits[i]` of `sizes[i]` and is resampled whole.
+def clustered_share_interval(hits: ArrayLike, sizes: ArrayLike) -> Array:
+    """The share of successes and its two ends, as [3, ...], from `hits[..., cluster]` of `sizes`.
 
-    The weights are those of the Bayesian bootstrap. One more cluster of the mean size joins in, all
-    failures for the lower end and all successes for the upper. So the interval holds for few
-    clusters and at a share of 0 or 1, and it is Clopper and Pearson's for clusters of one.
+    A success may be partial, as a score between 0 and 1 is. Clusters are resampled whole, with the
+    weights of the Bayesian bootstrap. One more cluster of the mean size joins in, all failures for
+    the lower end and all successes for the upper. So the interval holds for few clusters and at a
+    share of 0 or 1, and it is Clopper and Pearson's for clusters of one.
 
-    >>> round(clustered_share_interval([0] * 5, [4] * 5).high, 1)
-    0.5
+    >>> clustered_share_interval([0] * 5, [4] * 5).round(1).tolist()
+    [0.0, 0.0, 0.5]
     """
     hits, sizes = np.asarray(hits, dtype=np.float64), np.asarray(sizes, dtype=np.float64)
-    weights = np.random.default_rng(0).exponential(size=(10 * RESAMPLES, sizes.size + 1))
-    unseen, successes = weights[:, 0] * sizes.mean(), weights[:, 1:] @ hits
-    total = weights[:, 1:] @ sizes + unseen
-    low, high = (
-        np.quantile(successes / total, 0.025),
-        np.quantile((successes + unseen) / total, 0.975),
-    )
-    return Interval(float(hits.sum() / sizes.sum()), float(low), float(high))
+    # A profile repeats each row at many levels.
+    distinct, where = np.unique(hits.reshape(-1, sizes.size), axis=0, return_inverse=True)
+    weights = np.random.default_rng(0).exponential(size=(10 * RESAMPLES, sizes.size + 1)).T
+    unseen, successes = sizes.mean() * weights[0], distinct @ weights[1:]
+    total = sizes @ weights[1:] + unseen
+    low = np.quantile(successes / total, 0.025, axis=1)
+    high = np.quantile((successes + unseen) / total, 0.975, axis=1)
+    shares = np.array([distinct.sum(axis=1) / sizes.sum(), low, high])
+    return shares[:, where].reshape(3, *hits.shape[:-1])
 
 
-def sign_flip_test(differences: ArrayLike) -> float:
-    """The exact two-sided p-value of a sum of whole numbers, each as likely as its negative.
+def _sign_flips(units: int) -> Iterator[Array]:
+    """Blocks of signs[unit, pattern]: all patterns up to a common sign, or else a seeded sample.
 
-    >>> sign_flip_test([3, 1, 0, 2])
+    The first pattern flips nothing.
+    """
+    if units - 1 <= _FLIP_BITS:
+        yield 1.0 - 2 * (np.arange(2 ** (units - 1)) >> np.arange(units)[:, None] & 1)
+        return
+    rng = np.random.default_rng(0)
+    for block in range(2**_FLIP_BITS // _FLIP_BLOCK):
+        signs = rng.choice([-1.0, 1.0], (units, _FLIP_BLOCK))
+        if block == 0:
+            signs[:, 0] = 1
+        yield signs
+
+
+def max_t_test(scores: ArrayLike) -> Array:
+    """The p-values [method, method] of all paired differences, from `scores[method, unit]`.
+
+    A pair's statistic is T = |sum of d| / sqrt(sum of d^2), where d is its difference on each unit.
+    Each unit's sign is flipped for all pairs at once, and a p-value is the share of flips in which
+    the largest T over pairs reaches the pair's own (Westfall and Young, 1993). So the p-values hold
+    for all pairs together, even if the data choose the pair that is shown.
+
+    >>> float(max_t_test([[3, 1, 0, 2], [0, 0, 0, 0]])[0, 1])
     0.25
     """
-    signed = np.asarray(differences, dtype=np.int64)
-    chances = np.ones(1)  # of each sum of the sizes that get a plus sign
-    for size in np.abs(signed[signed != 0]):
-        padding = np.zeros(size)
-        chances = (np.append(chances, padding) + np.append(padding, chances)) / 2
-    smaller = min(signed[signed > 0].sum(), -signed[signed < 0].sum())
-    return min(2 * float(chances[: smaller + 1].sum()), 1.0)
-
-
-def holm(p_values: ArrayLike) -> Array:
-    """Holm's adjusted p-values: those below a level hold any false alarm with at most that chance.
-
-    >>> holm([0.04, 0.01, 0.03]).tolist()
-    [0.06, 0.03, 0.06]
-    """
-    raw = np.asarray(p_values, dtype=np.float64)
-    order, adjusted = np.argsort(raw), np.empty_like(raw)
-    adjusted[order] = np.maximum.accumulate(raw[order] * np.arange(raw.size, 0, -1))
-    return np.minimum(adjusted, 1.0)
+    whole = np.round(_SCORE_GRID * np.asarray(scores, dtype=np.float64))
+    sums = np.hstack([whole @ signs for signs in _sign_flips(whole.shape[1])])
+    observed, largest = np.empty((len(whole), len(whole))), np.zeros(sums.shape[1])
+    for method, own in enumerate(whole):
+        norms = np.maximum(np.linalg.norm(whole - own, axis=1), 1)  # equal methods have T = 0
+        statistics = np.abs(sums - sums[method]) / norms[:, None]
+        observed[method] = statistics[:, 0]
+        largest = np.maximum(largest, statistics.max(axis=0))
+    # Two pairs can have the same T but for its rounding.
+    return 1 - np.searchsorted(np.sort(largest), observed * (1 - 1e-12)) / largest.size

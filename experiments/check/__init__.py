@@ -45,11 +45,12 @@ def _is_limited(cells: pd.DataFrame, side: str) -> pd.Series:
 def differences(fresh: Path, committed: Path) -> tuple[list[str], int]:
     """A line for each cell that differs, and the number of cells compared. Times are left out."""
     lines, tables = [], []
-    for path in sorted(fresh.glob("*.csv")):
-        if not (committed / path.name).exists():
+    ours = {path.name: path for path in committed.rglob("*.csv")}
+    for path in sorted(fresh.rglob("*.csv")):
+        if path.name not in ours:
             lines.append(f"{path.stem}: there is no committed table")
             continue
-        old, new = pd.read_csv(committed / path.name), pd.read_csv(path)
+        old, new = pd.read_csv(ours[path.name]), pd.read_csv(path)
         if "value" not in old:
             lines += [f"{path.stem}: the constants differ"] * (not old.equals(new))
         elif path.stem != "suite_exceptions":  # its rows are themselves a matter of chance

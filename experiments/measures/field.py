@@ -41,6 +41,3 @@ PAPERS_CONSTANTS = {
     "zsol-convex, paper's constants": Entrant("zsol-convex", {}),
     "zsol-nonconvex, paper's constants": Entrant("zsol-nonconvex", {}),
 }
-
-# It spends no follower solves. The sample is about what the others' last batches hold.
-AGAINST_TIME = {"saa-nlp": Entrant("saa-nlp", {"samples": 128})}

@@ -1,10 +1,10 @@
 """The measures that the settings files in `experiments/` may name."""
 
-from experiments.measures.field import AGAINST_TIME, LEAGUES, PAPERS_CONSTANTS, WITH_CONSTRAINTS
+from experiments.measures.field import LEAGUES, PAPERS_CONSTANTS, WITH_CONSTRAINTS
 from zsolbench.study import measures
 from zsolbench.study.measures import Measure
 
-_GROUPS = (*LEAGUES.values(), WITH_CONSTRAINTS, PAPERS_CONSTANTS, AGAINST_TIME)
+_GROUPS = (*LEAGUES.values(), WITH_CONSTRAINTS, PAPERS_CONSTANTS)
 _RACED = tuple(sorted({str(entrant.method) for group in _GROUPS for entrant in group.values()}))
 
 
@@ -17,7 +17,7 @@ MEASURES = measures.MEASURES | {
     "dimension": _own("rates:dimension", "n", "stages", "accuracy"),
     "inexactness": _own("inexactness:inexactness", "share"),
     "readings": _own("readings:readings", "table", "readings"),
-    "race": _own("suite:suite_race", "suite", "every", "ipopt", "black_box")._replace(
+    "race": _own("suite:suite_race", "suite", "every", "black_box")._replace(
         methods=_RACED, runs_a_suite=True
     ),
     "tuning": _own("tuning:tuning_runs", "suite", "largest", "every", "accuracy", "grid")._replace(

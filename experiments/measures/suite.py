@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from experiments.measures.field import AGAINST_TIME, LEAGUES, PAPERS_CONSTANTS, WITH_CONSTRAINTS
+from experiments.measures.field import LEAGUES, PAPERS_CONSTANTS, WITH_CONSTRAINTS
 from zsolbench.benchmark.race import race
 from zsolbench.benchmark.trials import Entrant
 from zsolbench.problems.suites import suite
@@ -14,16 +14,14 @@ _GRACE_SECONDS = 30  # past the time limit, for scoring, before a run is killed
 def suite_race(cell: Cell, folder: Path) -> list[Run]:
     """Each run has the same budget and time limit; at either, its best point so far counts.
 
-    `every` keeps one in so many instances, and `ipopt` adds `saa-nlp`. `black_box` leaves out
-    the methods that need gradients, and stops no baseline early, since its values may be inexact.
-    Without a `budget`, each problem has its own.
+    `every` keeps one in so many instances. `black_box` leaves out the methods that need gradients,
+    and stops no baseline early, since its values may be inexact. Without a `budget`, each problem
+    has its own.
     """
     settings = cell.settings
     limits = {"budget": settings.get("budget"), "time_limit": settings["time_limit"]}
     is_black_box = settings.get("black_box")
     field = LEAGUES["values"] | PAPERS_CONSTANTS | ({} if is_black_box else LEAGUES["gradients"])
-    if settings.get("ipopt"):
-        field |= AGAINST_TIME
     chosen = list(suite(settings["suite"]).items())[:: settings.get("every", 1)]
     killed_after = settings["time_limit"] + _GRACE_SECONDS
 

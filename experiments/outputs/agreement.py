@@ -18,8 +18,8 @@ _PANELS: dict[str, dict[str, tuple[tuple[int, ...], str]]] = {
         "Algorithm 1": ((6,), "zsol-convex"),
     },
     "sample averages": {
-        "IPOPT for NLPEC": ((3, 6), "saa-nlp"),
-        "projected gradient": ((4, 7), "saa-gradient"),
+        "SAA-IPOPT": ((3, 6), "saa-nlp"),
+        "SAA-gradient": ((4, 7), "saa-gradient"),
     },
 }
 

@@ -1,12 +1,14 @@
 """Tables that the paper does not have."""
 
 import math
+from typing import Any
 
 from zsolbench.benchmark.report.estimates import estimates, number
 from zsolbench.benchmark.report.tables import Table
 from zsolbench.study.paper.verdicts import published
 from zsolbench.study.rows import (
     Cell,
+    as_estimate,
     as_frame,
     listed,
     new_row,
@@ -35,11 +37,16 @@ def explanations(explanations: list[Cell]) -> Table:
         rows.append({**row, "published": published().get(key, [""])[0], "flagged": failed})
     data = as_frame("explanations", rows)
     note = (
-        "Each row changes one thing in a cell of Tables 3, 4, 6, 8 or 10. The paper's value is "
-        "that of the unchanged cell. Flagged: runs that the library reports as failed, since the "
-        "lower level diverges."
+        "Each row changes one thing in a cell of Tables 3, 4, 6, 8 or 10, and the paper's value is "
+        "that of the unchanged cell. Flagged runs are reported as failed, since their lower level "
+        "diverges."
     )
-    return listed("Experiments on the disagreements", note, data, "ours", {"flagged": data.flagged})
+    more: dict[str, Any] = {
+        quantity: [as_estimate(row, **style) if row["quantity"] == quantity else "" for row in rows]
+        for quantity, style in (("gap", {}), ("objective", {"decimals": 3}))
+    }
+    more["flagged"] = data.flagged
+    return listed("Experiments on the disagreements", note, data, "gap", more)
 
 
 def starts(starts: list[Cell]) -> Table:
@@ -56,8 +63,8 @@ def starts(starts: list[Cell]) -> Table:
         rows.append({**row, "worst_objective": max(run["objective"] for run in runs)})
     data = as_frame("starts", sorted(rows, key=lambda row: row["case"]))
     note = (
-        f"The share of starts, uniform in the leader's box, that end within {_REACHED:g} max(1, "
-        "|f*|) of the optimum."
+        "Starts are uniform in the leader's box, and the share is that of the runs that end within "
+        f"{_REACHED:g} max(1, |f*|) of the optimum."
     )
     worst = data.worst_objective.map(lambda value: number(value, 5))
     more = {"worst objective seen": worst}
@@ -81,10 +88,8 @@ def auto_markets(auto_markets: list[Cell]) -> Table:
         "samples": data.lower_samples,
     }
     note = (
-        "Against the published gap of zsol-convex, within its work; the last columns give the "
-        "most that a run spent. These markets are linear in the demand, so antithetic pairs "
-        "remove all sampling error and leave rounding. The ablation shows what remains without "
-        "them."
+        "auto keeps within the work of zsol-convex, whose published gap is shown. Solves and "
+        "samples are the most that a run spent."
     )
     return listed("auto on the markets of Tables 3 and 6", note, data, "gap", more)
 
@@ -93,8 +98,8 @@ def auto_ablation(auto_ablation: list[Cell]) -> Table:
     rows = [summarised(cell, "gap") for cell in auto_ablation]
     data = as_frame("auto_ablation", sorted(rows, key=lambda row: row["case"]))
     note = (
-        "2,000 follower solves a run, but 60 on exact-prices, 4,000 on the grid, 50,000 on ripples "
-        "with dim=6, and 5,000 on the other ripples, on pack-comp2p-8 and with the hidden "
+        "A run has 2,000 follower solves, but 60 on exact-prices, 4,000 on the grid, 50,000 on "
+        "ripples with dim=6, and 5,000 on the other ripples, on pack-comp2p-8 and with the hidden "
         "constraint."
     )
     return listed("What each ingredient of auto gives", note, data, "gap")
@@ -114,7 +119,7 @@ def auto_accuracy(auto_accuracy: list[Cell]) -> Table:
         )
     data = as_frame("auto_accuracy", rows)
     note = (
-        "Worst error: the largest |gap| / max(1, |f*|) of a run. Some optima are known to 7 "
+        "The worst error is the largest |gap| / max(1, |f*|) of a run. Some optima are known to 7 "
         "digits only, and a gap below such a value counts as 0."
     )
     more = {"worst error": data.worst_error.map(number), "most solves": data.nfev}
@@ -138,10 +143,9 @@ def auto_planted(auto_planted: list[Cell]) -> Table:
         for name in ("solved", "falsely converged")
     ]
     note = (
-        "Each run is a new convex problem of 1 to 12 variables, in units from 1e-6 to 1e6, with "
-        "offsets, loose or absent bounds and far starts. It is solved if its gap is within 1e-4 of "
-        "the cost's natural unit, plus 30 times the error of one value. It is falsely converged if "
-        "it has the status converged and is not solved."
+        "Each run is a new convex problem, and is solved if its gap is within 1e-4 of the cost's "
+        "natural unit, plus 30 times the error of one value. It is falsely converged if it has the "
+        "status converged and is not solved."
     )
     return listed("auto on planted problems", note, as_frame("auto_planted", rows), "share")
 
@@ -155,10 +159,8 @@ def coverage(coverage: list[Cell]) -> Table:
     ]
     data = as_frame("coverage", rows)
     note = (
-        "How often the nominal 95% interval or bound held the truth. The single-stage lower "
-        "level is sampled. The gaps and the share stuck are those that compare reports for 5 runs. "
-        "Five runs often hold no stuck run, and no interval of their mean can allow for one; "
-        "read the median and the share then."
+        "Coverage is how often a nominal 95% interval or bound held the truth. The gaps and the "
+        "share stuck are those that compare reports for five runs."
     )
     return listed("Coverage of the intervals", note, data, "coverage")
 
@@ -167,8 +169,8 @@ def ipopt_limits(ipopt_limits: list[Cell]) -> Table:
     rows = [summarised(cell, "seconds") for cell in ipopt_limits]
     data, settings = as_frame("ipopt_limits", rows), ipopt_limits[0]["settings"]
     note = (
-        f"The time to solve the program of {settings['samples']} scenarios on one thread, with "
-        f"{settings['time_limit']:g} s and {settings['memory_limit']:g} GB a run. A cell ends at "
-        "its first run past a limit."
+        f"Each run solves a program of {settings['samples']} scenarios on one thread, within "
+        f"{settings['time_limit']:g} s and {settings['memory_limit']:g} GB. A cell ends at its "
+        "first run past a limit."
     )
     return listed("Where IPOPT stops", note, data, "seconds")

@@ -9,7 +9,7 @@ from zsolbench.benchmark.report.estimates import estimates, named
 from zsolbench.benchmark.report.tables import Table
 from zsolbench.compiling.jit import Array
 from zsolbench.intervals import resamples
-from zsolbench.study.paper.exponents import RULE, TITLES, exponent_rows, exponent_table
+from zsolbench.study.paper.exponents import TITLES, exponent_rows, exponent_table
 from zsolbench.study.paper.slopes import MARGIN, as_exponent, fitted, proven_exponents, rate_verdict
 from zsolbench.study.rows import (
     MISSING,
@@ -53,8 +53,8 @@ def stall(stall: list[Cell]) -> Table:
     data = as_frame("stall", rows)
     more = {"exponent of the last decade": estimates(data, "last"), "verdict": data.verdict}
     note = (
-        "For its step of 0.15, Section 5.2 takes fewer lower-level steps than the theorem asks "
-        "for. Each later row changes one thing. The proven exponent is 2. " + RULE
+        "Section 5.2 takes fewer lower-level steps than the theorem asks for, and each later row "
+        "changes one thing. The verdict is that of Table 1, on the proven exponent of 2."
     )
     return listed("Why inexact Algorithm 1 stalls at a kink", note, data, "last gap", more)
 
@@ -96,10 +96,8 @@ def dimension(dimension: list[Cell]) -> Table:
         "iterations at the largest n": estimates(data, "last"),
     }
     note = (
-        "The iterations that a fixed accuracy takes grow as n^power. The problem is a noisy "
-        "quadratic on the unit ball whose constants do not change with n, and all parameters "
-        "follow the theorems. The other counts of work follow from the iterations by the "
-        f"schedules. Consistent: the interval lies below {1 / MARGIN:g} times the paper's power."
+        "The iterations that a fixed accuracy takes grow as a power of the dimension n. It is "
+        f"consistent if its interval lies below {1 / MARGIN:g} times the paper's."
     )
     return listed("Dependence on the leader's dimension", note, data, "power", more)
 
@@ -118,7 +116,7 @@ def figure(complexity: list[Cell]) -> "Figure":
     from zsolbench.benchmark.report.figures import draw_bands, journal_figure, legend_below
     from zsolbench.study.curves import band
 
-    with journal_figure(columns=2, rows=2, height=2.4, sharex=True, sharey=True) as drawn:
+    with journal_figure(columns=2, rows=2, height=2.1, sharex=True, sharey=True) as drawn:
         panels = itertools.product((2, 1), ("smooth", "kink"))
         for ax, (stages, case) in zip(drawn.axes, panels, strict=True):
             cells = [
@@ -135,5 +133,5 @@ def figure(complexity: list[Cell]) -> "Figure":
             ax.plot(ends, height / np.sqrt(ends), color="0.6", linewidth=2, label="proven slope")
             ax.set_title(f"{'two-stage' if stages == 2 else 'single-stage'}, {case}")
             ax.label_outer()
-        legend_below(drawn, columns=3)
+        legend_below(drawn)
     return drawn

@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 
 from zsolbench.benchmark.profiles import Band
 from zsolbench.benchmark.report.figures import draw_bands, journal_figure, legend_below
-from zsolbench.benchmark.report.tables import Table
+from zsolbench.benchmark.report.tables import Entry, Table, side_by_side
 from zsolbench.intervals import gap_interval
-from zsolbench.study.rows import Cell, Row, as_frame, listed, summarised
+from zsolbench.study.rows import Cell, Row, as_estimate, as_frame, summarised
 
 _QUANTITIES = {"nfev": "follower solves", "seconds": "seconds"}
 
@@ -30,12 +30,16 @@ def table(dimension_race: list[Cell]) -> Table:
     ]
     data, settings = as_frame("dimension_work", rows), dimension_race[0]["settings"]
     note = (
-        f"The mean work until the gap stays within {settings['accuracy']:g} of the first, with the "
-        "least sufficient budget among powers of four. nfev is follower solves, and a gradient "
-        "counts as one more. A method's rows end at the first dimension where a run missed, "
-        f"with {settings['time_limit']:g} s a run."
+        f"Work counts until the gap stays within {settings['accuracy']:g} of the first, and a "
+        "gradient is one more solve. A method's rows end at the first dimension where a run "
+        f"missed that, with {settings['time_limit']:g} s a run."
     )
-    return listed("Work against the leader's dimension", note, data, "mean")
+    entries = (
+        Entry((row["case"], row["method"]), "", _QUANTITIES[row["quantity"]], as_estimate(row))
+        for row in rows
+    )
+    title = "Work against the leader's dimension"
+    return side_by_side(title, note, data, ["case", "method"], entries)
 
 
 def figure(dimension_race: list[Cell]) -> Figure:
@@ -46,8 +50,7 @@ def figure(dimension_race: list[Cell]) -> Figure:
     """
     families = list(dict.fromkeys(cell["case"] for cell in dimension_race))
     labels = list(dict.fromkeys(cell["label"] for cell in dimension_race))
-    layout = {"sharex": True, "sharey": "row", "squeeze": False}
-    with journal_figure(len(families), len(_QUANTITIES), 2.4, **layout) as drawn:
+    with journal_figure(len(families), len(_QUANTITIES), 2.1, sharex=True, sharey="row") as drawn:
         axes = iter(drawn.axes)
         for quantity, ylabel in _QUANTITIES.items():
             for family in families:
@@ -63,5 +66,5 @@ def figure(dimension_race: list[Cell]) -> Figure:
                 draw_bands(ax, bands, "leader's variables n", ylabel, legend=False, styles=styles)
                 ax.set_title(family if quantity == "nfev" else "")
                 ax.label_outer()
-        legend_below(drawn, columns=3)
+        legend_below(drawn)
     return drawn

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from zsolbench.benchmark.report.estimates import estimates, named
 from zsolbench.benchmark.report.tables import Table
 from zsolbench.compiling.jit import Array
-from zsolbench.intervals import resamples
+from zsolbench.intervals import Interval, gap_interval, resamples
 from zsolbench.study.paper.verdicts import agreement_band, gap_verdict, published
-from zsolbench.study.rows import Cell, as_frame, bootstrapped, listed, new_row
+from zsolbench.study.rows import MISSING, Cell, as_frame, bootstrapped, listed, new_row
 
 _NAMES = {
     "iterations": "K",
@@ -19,6 +19,7 @@ _NAMES = {
     "averaging_power": "r",
     "d_over_c": "d/c",
 }
+_FROM_0 = "zsol-convex-from-0"
 _AS_SHARE = {"value": "share", "ci_low": "share_low", "ci_high": "share_high"}
 
 
@@ -33,6 +34,14 @@ def _choices(cell: Cell) -> dict[tuple[tuple[str, Any], ...], list[float]]:
         for stop, gap in zip(run["nit"], run["accuracy"], strict=True):
             gaps.setdefault((("iterations", stop), *run["reading"].items()), []).append(gap)
     return gaps
+
+
+def _gap_from_0(cell: Cell) -> Interval:
+    """The mean gap under our choice but from k = 0, where ours starts at k = 1."""
+    choices = _choices(cell)
+    ours = dict(next(iter(choices)))
+    gaps = choices.get(tuple((ours | {"first_iteration": 0}).items()))
+    return gap_interval(gaps) if gaps and ours["first_iteration"] else MISSING
 
 
 def _ratios(cell: Cell) -> Array:
@@ -76,17 +85,19 @@ def by_cell(readings: list[Cell]) -> Table:
             **named("least_ratio", bootstrapped(means.min(axis=0))),
             **named("largest_ratio", bootstrapped(means.max(axis=0))),
         }
+        more |= named(_FROM_0, _gap_from_0(cell))
         case = f"table={_key(cell)[0]} {cell['case']}"
         share = bootstrapped(_agreements(ratios).mean(axis=0))
         rows.append(new_row(case, cell["label"], "share", share, runs, **more))
     data = as_frame("firmness", rows)
     shown: dict[str, Any] = {
         # The row's published value and verdict are those of the gap, and not of this share.
-        "share agreeing": estimates(data.rename(columns=_AS_SHARE), "share"),
-        "share better": estimates(data, "better"),
-        "share worse": estimates(data, "worse"),
-        "least ratio to the paper": estimates(data, "least_ratio"),
-        "largest ratio": estimates(data, "largest_ratio"),
+        "share agreeing": estimates(data.rename(columns=_AS_SHARE), "share", decimals=2),
+        "share better": estimates(data, "better", decimals=2),
+        "share worse": estimates(data, "worse", decimals=2),
+        "least ratio to the paper": estimates(data, "least_ratio", digits=2),
+        "largest ratio": estimates(data, "largest_ratio", digits=2),
+        f"gap of {_FROM_0}": estimates(data, _FROM_0, digits=2),
         "choices": data.readings,
         "our verdict": data.verdict,
         "sensitivity": np.select(
@@ -95,11 +106,11 @@ def by_cell(readings: list[Cell]) -> Table:
     }
     note = (
         "A choice is one combination of the settings that the paper leaves out for that method "
-        f"({_varied(readings)}). The interval is bootstrapped over runs. No choice agrees in "
-        f"{np.sum(data.value == 0)} of these {len(data)} cells."
+        f"({_varied(readings)}). The series {_FROM_0} is our own choice, except that its "
+        "first k is 0."
     )
     title = "Sensitivity of each market's verdict to the unstated settings"
-    return listed(title, note, data, "share agreeing", shown)
+    return listed(title, note, data, "share agreeing", shown, {"method": "method"})
 
 
 def by_setting(readings: list[Cell]) -> Table:

@@ -45,10 +45,10 @@ def table(inexactness: list[Cell]) -> Table:
         "lower samples": data.lower_samples,
     }
     note = (
-        f"Of {first['settings']['N']} unequal followers, {first['runs'][0]['idle']} are idle at "
-        "the optimum. The lower level has the theorem's step, and the share is tau over the least "
-        "that the theorem allows. Algorithm 3 has no tau: its k + 1 steps are capped at that share "
-        "of the iterations. The lower-level work is that of a whole run, and is the same in each."
+        "The share is tau over the least that the theorem allows, except that Algorithm 3 has its "
+        "steps capped at that share of the iterations. The lower-level work is that of a whole "
+        f"run, with {first['settings']['N']} unequal followers of whom {first['runs'][0]['idle']} "
+        "are idle at the optimum."
     )
     return listed("How inexact the followers may be", note, data, "gap", more, {"method": "method"})
 
@@ -66,14 +66,14 @@ def figure(inexactness: list[Cell]) -> Figure:
         "mean gap": ["value", "ci_low", "ci_high"],
         "lower-level steps": ["lower_projections"] * 3,
     }
-    with journal_figure(columns=2, height=2.9) as drawn:
+    with journal_figure(columns=2, height=2.5) as drawn:
         for ax, (ylabel, columns) in zip(drawn.axes, panels.items(), strict=True):
             bands = {
                 name: Band(*own[["share", *columns]].to_numpy(float).T)
                 for name, own in series.items()
             }
             draw_bands(ax, bands, "τ / the theorem's threshold", ylabel, legend=False)
-        legend_below(drawn, columns=len(series))
+        legend_below(drawn)
         gaps, exact = drawn.axes[0], data[data.share.isna()].set_index("method")
         places = data.share.max() * np.geomspace(1.7, 2.8, len(series))
         for place, line, name in zip(places, gaps.get_lines(), series, strict=True):

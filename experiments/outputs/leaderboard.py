@@ -1,20 +1,22 @@
 """What the leaderboard adds to a suite's tables: gaps on noisy problems, and one figure."""
 
+import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
+import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from experiments.measures.field import LEAGUES, PAPERS_CONSTANTS, TOLERANCES
-from experiments.outputs.gaps import GAPS, geometric_mean, log_gaps, noisy_problems
-from experiments.outputs.suite import League, leagues, solved_count
+from experiments.outputs.gaps import log_gaps, noisy_problems, over_families
+from experiments.outputs.suite import League, leagues
+from zsolbench.benchmark.ranking import ranking
 from zsolbench.benchmark.report.estimates import estimates, named
-from zsolbench.benchmark.report.figures import COLOURS, journal_figure, legend_below
+from zsolbench.benchmark.report.figures import COLOURS, PAGE_WIDTH, journal_figure, legend_below
 from zsolbench.benchmark.report.tables import Table
 from zsolbench.compiling.jit import Array
-from zsolbench.intervals import Interval, resamples
+from zsolbench.intervals import mean_interval
 from zsolbench.study.rows import COLUMNS, MISSING, Cell, Row, as_frame, listed, new_row
 
 
@@ -23,16 +25,8 @@ def _without_constraints(cell: Cell) -> list[League]:
     return [league for league in leagues(cell) if league.name != "constraints"]
 
 
-def _over_instances(logs: Array) -> Interval:
-    """The geometric mean, with a bootstrap interval."""
-    if not logs.size:
-        return MISSING
-    ends = np.quantile(resamples(logs.size) @ logs, [0.025, 0.975])
-    return Interval(*np.exp([logs.mean(), *ends]).tolist())
-
-
-def _ratio_rows(league: League) -> Iterator[Row]:
-    standings, case = league.standings, f"{league.case} {league.name}"
+def _lead_rows(league: League) -> Iterator[Row]:
+    standings, case = league.standings, league.title
     noisy = noisy_problems(standings)
     by_run, timed = log_gaps(standings, noisy)
     if not noisy:
@@ -40,14 +34,15 @@ def _ratio_rows(league: League) -> Iterator[Row]:
     logs = by_run.mean(axis=2)
 
     def row(baseline: str, theirs: Array, was_timed: ArrayLike) -> Row:
-        ratios, is_untimed = logs[0] - theirs, np.logical_not(was_timed)
+        leads, is_untimed = theirs - logs[0], np.logical_not(was_timed)
+        untimed_problems = list(itertools.compress(noisy, is_untimed))
         untimed = {
-            **named("untimed_value", _over_instances(ratios[is_untimed])),
+            **named("untimed_value", over_families(leads[is_untimed], untimed_problems)),
             "untimed_instances": np.sum(is_untimed),
         }
-        estimate = _over_instances(ratios)
+        estimate = over_families(leads, noisy)
         return new_row(
-            case, baseline, "gap ratio", estimate, standings.runs, instances=len(noisy), **untimed
+            case, baseline, "lead", estimate, standings.runs, instances=len(noisy), **untimed
         )
 
     for index in 1 + np.argsort(logs[1:].mean(axis=1), kind="stable"):
@@ -55,26 +50,25 @@ def _ratio_rows(league: League) -> Iterator[Row]:
     yield row("the best on each instance", logs[1:].min(axis=0), timed[1:].any(axis=0))
 
 
-def gap_ratios(leaderboard: list[Cell]) -> Table:
+def gap_leads(leaderboard: list[Cell]) -> Table:
     rows = [
         row
         for cell in leaderboard
         for league in _without_constraints(cell)
-        for row in _ratio_rows(league)
+        for row in _lead_rows(league)
     ]
     data = as_frame("leaderboard_gaps", rows)
     note = (
-        "The geometric mean over noisy instances of auto's gap over the baseline's, with a "
-        "bootstrap interval; below 1, auto is ahead. The best baseline comes first. The last row "
-        "picks one for each instance after the race, which also picks its luck. The last two "
-        f"columns leave out the instances where that baseline met the time limit. {GAPS}"
+        "A lead is the mean over families of log10(its gap / auto's), and an untimed one leaves "
+        "out the instances where that baseline met the time limit. The last row picks a baseline "
+        "for each instance after the race, which also picks its luck."
     )
     more = {
         "instances": data.instances,
-        "ratio, untimed": estimates(data, "untimed_value"),
-        "instances, untimed": data.untimed_instances,
+        "untimed lead": estimates(data, "untimed_value", decimals=2),
+        "untimed instances": data.untimed_instances,
     }
-    return listed("auto's gap over each baseline's, on noisy problems", note, data, "ratio", more)
+    return listed("auto's lead in digits, on noisy problems", note, data, "lead", more, decimals=2)
 
 
 def gap_exceptions(leaderboard: list[Cell]) -> Table:
@@ -86,66 +80,44 @@ def gap_exceptions(leaderboard: list[Cell]) -> Table:
             logs = by_run.mean(axis=2)
             for column in np.flatnonzero(logs.min(axis=0) < logs[0]):
                 best = logs[:, column].argmin()
-                ratio = geometric_mean(by_run[0, column] - by_run[best, column])
-                names = (f"{case} {name}", standings.methods[best], noisy[column])
-                own = named("auto_gap", geometric_mean(by_run[0, column]))
-                rows.append(new_row(*names, ratio, standings.runs) | own)
-    columns = [*COLUMNS, *named("auto_gap", MISSING)]
+                lead = mean_interval(by_run[0, column] - by_run[best, column])
+                names = (f"{case}, {name}", standings.methods[best], noisy[column])
+                own = named("auto_digits", mean_interval(-by_run[0, column]))
+                rows.append(new_row(*names, lead, standings.runs) | own)
+    columns = [*COLUMNS, *named("auto_digits", MISSING)]
     data = as_frame("leaderboard_gap_exceptions", rows).reindex(columns=columns)
-    note = f"Every noisy instance on which a baseline ended nearer to the optimum than auto. {GAPS}"
-    more = {"auto's gap over the first": estimates(data, "auto_gap")}
+    note = "On each of these noisy instances, a baseline ended nearer to the optimum than auto."
+    more = {"digits that auto gained": estimates(data, "auto_digits", decimals=1)}
     title, keys = "Where a baseline's gap is below auto's", {"case": "case", "quantity": "instance"}
-    return listed(title, note, data, "auto's gap over the method's", more, keys)
-
-
-def _shares(cell: Cell) -> dict[str, Array]:
-    """By method: the percentage solved and its interval, one row a tolerance."""
-    shares = {}
-    for _, _, standings in _without_constraints(cell):
-        costs = [standings.costs_to_solve(tolerance) for tolerance in TOLERANCES]
-        for row, method in enumerate(standings.methods):
-            counts = np.array([solved_count(each[row], standings.problems) for each in costs])
-            shares[method] = 100 * counts / len(standings.problems)
-    return shares
-
-
-def _draw_league(ax: Axes, shares: dict[str, Array], order: list[str]) -> None:
-    looks = zip(TOLERANCES, COLOURS[1:3], "os", (-0.17, 0.17), strict=True)
-    for index, (tolerance, colour, marker, shift) in enumerate(looks):
-        mean, low, high = np.transpose([shares[method][index] for method in order])
-        heights = np.arange(len(order)) + shift
-        ax.hlines(heights, low, high, color=colour, linewidth=0.9, alpha=0.6)
-        label = f"to {tolerance:g} of the first gap"
-        ax.plot(mean, heights, marker, color=colour, markersize=3.5, label=label, clip_on=False)
-    ax.set_yticks(range(len(order)), order)
-    ax.set(xlim=(0, 100), ylim=(len(order) - 0.5, -0.5))
-    ax.tick_params(axis="y", length=0)
-    ax.grid(axis="x", color="0.92", linewidth=0.5)
-    ax.set_axisbelow(True)
+    return listed(title, note, data, "its lead in digits", more, keys, decimals=1)
 
 
 def figure(leaderboard: list[Cell]) -> Figure:
     """The race on the wide suite.
 
-    The share of instances solved, with 95% bootstrap intervals over families. Methods that see
-    values and methods that see gradients race apart. The order is that of the last panel.
+    Anytime scores, with 95% intervals over families. Methods that see values and methods that see
+    gradients race apart. The order is that of the last suite.
     """
-    panels = [_shares(cell) for cell in leaderboard]
-    fields = {"values": LEAGUES["values"] | PAPERS_CONSTANTS, "gradients": LEAGUES["gradients"]}
-    fields = {name: field for name, field in fields.items() if field.keys() <= panels[-1].keys()}
-    layout = {"squeeze": False, "height_ratios": [len(field) for field in fields.values()]}
-    with journal_figure(len(panels), len(fields), 2.1, **layout) as drawn:
-        drawn.set_figwidth(7.5)
-        axes = iter(drawn.axes)
-        for name, field in fields.items():
-            order = sorted(field, key=lambda method: -panels[-1][method][-1, 0])
-            for cell, shares in zip(leaderboard, panels, strict=True):
-                ax, count = next(axes), len(next(leagues(cell)).standings.problems)
-                _draw_league(ax, shares, order)
-                ax.set_title(f"{cell['case']}, {count} instances" if name == "values" else "")
-                budget = cell["settings"]["budget"]
-                ax.set(xlabel=f"% solved in {budget:,} follower solves", ylabel=name)
-                ax.label_outer()
+    scores: dict[str, dict[str, pd.DataFrame]] = {}
+    for case, name, standings in (
+        own for cell in leaderboard for own in _without_constraints(cell)
+    ):
+        scores.setdefault(name, {})[case] = ranking(standings).set_index("method")
+    orders = {name: [*suites.values()][-1].index for name, suites in scores.items()}
+    layout: Any = {"sharex": True, "height_ratios": [len(order) for order in orders.values()]}
+    with journal_figure(rows=len(scores), height=2.2, width=PAGE_WIDTH, **layout) as drawn:
+        for ax, (name, suites) in zip(drawn.axes, scores.items(), strict=True):
+            order = orders[name]
+            looks = zip(suites.items(), COLOURS[1:3], "os", (-0.17, 0.17), strict=False)
+            for (case, table), colour, marker, shift in looks:
+                own, heights = table.loc[order], np.arange(len(order)) + shift
+                ax.hlines(heights, own.low, own.high, color=colour, linewidth=0.9, alpha=0.6)
+                ax.plot(own.score, heights, marker, color=colour, markersize=3.5, label=case)
+            ax.set_yticks(range(len(order)), order)
+            ax.set(xlim=(0, 1), ylim=(len(order) - 0.5, -0.5), ylabel=name)
+            ax.tick_params(axis="y", length=0)
+        budget = leaderboard[0]["settings"]["budget"]
+        drawn.axes[-1].set_xlabel(f"anytime score in {budget:,} follower solves")
         drawn.align_ylabels()
-        legend_below(drawn, columns=len(TOLERANCES))
+        legend_below(drawn)
     return drawn

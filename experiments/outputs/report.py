@@ -53,7 +53,7 @@ def _settings(experiment: str, cells: list[Cell]) -> Table:
     data = pd.DataFrame(rows)
     return Table(
         f"experiments/{experiment}.yaml",
-        f"Seed {cells[0]['seed']}.",
+        f"The master seed is {cells[0]['seed']}.",
         data.loc[:, (data != "").any()],
         data,
     )

@@ -1,26 +1,28 @@
-"""The field of methods on a suite: who solved how much, and where auto lost."""
+"""The races as `Comparison.ranking` judges them, and the instances on which auto lost."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from experiments.measures.field import LEAGUES, PAPERS_CONSTANTS, TOLERANCES
-from zsolbench.benchmark.profiles import profile
+from experiments.outputs.gaps import digits_behind_first, noisy_problems
 from zsolbench.benchmark.race import TIME_OUT
-from zsolbench.benchmark.ranking import family
+from zsolbench.benchmark.ranking import lack_of_power
+from zsolbench.benchmark.report.estimates import estimates, named
+from zsolbench.benchmark.report.summary import SCORE, ranking_columns, ranking_data
 from zsolbench.benchmark.report.tables import Table
 from zsolbench.benchmark.standings import Record, Standings
-from zsolbench.compiling.jit import Array
 from zsolbench.intervals import Interval, mean_interval
 from zsolbench.study.rows import COLUMNS, Cell, Row, as_frame, listed, new_row
 
-SOLVED = (
-    "A run solves an instance if its last gap is within the tolerance times the gap at the start, "
-    "or within the precision of the reference value."
-)
-_TITLES = {"leaderboard": "The leaderboard", "applications": "The methods on the applications"}
+_TITLES = {
+    "leaderboard": "The race on the wide suite",
+    "applications": "The race on the applications",
+    "unseen": "The race on the unseen suite",
+    "black_box": "The race on black-box followers",
+}
+_BLACK_BOX_TOLERANCES = (1e-1, 1e-2, 1e-3)  # budgets this small seldom reach 1e-4
 _ONLY_WITH_GRADIENTS = "implicit-gradient"  # so it is skipped just where a problem has none
 
 
@@ -31,10 +33,9 @@ class League(NamedTuple):
     name: str
     standings: Standings
 
-    def title(self, tolerance: float) -> str:
-        return f"{self.case} tolerance={tolerance:g}" + f" with {self.name}" * (
-            self.name != "values"
-        )
+    @property
+    def title(self) -> str:
+        return f"{self.case}, {self.name}"
 
 
 def leagues(cell: Cell) -> Iterator[League]:
@@ -56,74 +57,87 @@ def leagues(cell: Cell) -> Iterator[League]:
             yield League(cell["case"], name, Standings(runs, cell["settings"].get("budget")))
 
 
-def solved_count(costs: Array, problems: Sequence[str]) -> Interval:
-    """Instances solved, from costs[problem, run], with a bootstrap interval over families."""
-    band = profile(costs, np.array([np.finfo(float).max]), [family(name) for name in problems])
-    return Interval(*(len(costs) * float(share[0]) for share in band[1:]))
-
-
-def _contests(cells: list[Cell]) -> Iterator[tuple[str, Standings, Array]]:
-    for cell in cells:
-        for league in leagues(cell):
-            for tolerance in TOLERANCES:
-                costs = league.standings.costs_to_solve(tolerance)
-                yield league.title(tolerance), league.standings, costs
-
-
 def _is_timed(run: Record) -> bool:
     """Whether the time limit ended it, with an answer or by killing it."""
     return run.get("ended_by") == "time_limit" or run.get("message", "").startswith(TIME_OUT)
 
 
-def endings(standings: Standings, method: str, problems: Sequence[str]) -> Row:
-    """How many of a method's runs ended otherwise than by its own choice or the budget."""
-    runs = [run for problem in problems for run in standings.cells[problem, method]]
+def _endings(runs: list[Record]) -> Row:
+    """How many of the runs ended otherwise than by the method's own choice or the budget."""
     timed = sum(map(_is_timed, runs))
     counts = {key: sum(run["status"] == key for run in runs) for key in ("failed", "skipped")}
     return counts | {"timed": timed, "timed_share": timed / len(runs)}
 
 
-def ending_columns(data: pd.DataFrame) -> dict[str, Any]:
+def _rows(league: League, tolerances: Sequence[float], noisy: Sequence[str]) -> Iterator[Row]:
+    """A row for each method, best first. The gaps are compared on the `noisy` problems."""
+    standings = league.standings
+    behind = digits_behind_first(standings, noisy)
+    case = f"{league.title}, {len(standings.problems)} instance"
+    case += "s" * (len(standings.problems) > 1)
+    case += " (too few families to test)" * bool(lack_of_power(standings))
+    for ranked in list[Any](ranking_data(standings, tolerances).to_dict("records")):
+        method, runs = ranked.pop("method"), ranked.pop("runs")
+        score = Interval(*(ranked.pop(f"score{end}") for end in ("", "_low", "_high")))
+        row = new_row(case, method, "score", score, runs, instances=len(standings.problems))
+        row |= ranked | named("digits_behind", behind[method])
+        yield row | _endings(standings.records_of(method))
+
+
+def _table(name: str, rows: Iterable[Row], tolerances: Sequence[float], cell: Cell) -> Table:
+    data, budget = as_frame(name, rows), cell["settings"].get("budget")
     pairs = zip(data.timed, data.timed_share, strict=True)
-    timed = [f"{count} ({share:.1%})" for count, share in pairs]
-    return {"failed": data.failed, "skipped": data.skipped, "timed": timed}
-
-
-def endings_note(settings: Mapping[str, Any]) -> str:
-    return (
-        "Failed and skipped runs count as unsolved. Timed runs, with their share of the method's "
-        f"runs, met the limit of {settings['time_limit']:g} s, where the best point so far counts. "
-        "The ZSOL methods use the pilot rule, unless labelled."
+    more = ranking_columns(data, tolerances) | {
+        "digits behind auto": estimates(data, "digits_behind", decimals=1),
+        "failed": data.failed,
+        "skipped": data.skipped,
+        "timed": [f"{count} ({share:.1%})" for count, share in pairs],
+    }
+    solves = f"{budget:,} follower solves" if budget else "each problem's own budget"
+    note = (
+        f"{SCORE} of {solves}; intervals and the max-T test against the best are over families. "
+        f"Timed runs met the limit of {cell['settings']['time_limit']:g} s."
     )
-
-
-def solved_rows(case: str, standings: Standings, costs: Array) -> Iterator[Row]:
-    problems = standings.problems
-    for method, own in zip(standings.methods, costs, strict=True):
-        timed = [[_is_timed(run) for run in standings.cells[name, method]] for name in problems]
-        counts = {"instances": len(own), **endings(standings, method, problems)}
-        counts["timed_unsolved"] = np.sum(np.isinf(own) & timed)
-        yield new_row(case, method, "solved", solved_count(own, problems), standings.runs, **counts)
+    title = _TITLES.get(name, "The race on the standard suite")
+    return listed(title, note, data, "score", more, decimals=2)
 
 
 def table(**experiments: list[Cell]) -> Table:
     ((name, cells),) = experiments.items()
-    data = as_frame(name, (row for contest in _contests(cells) for row in solved_rows(*contest)))
-    note = (
-        f"Instances solved, averaged over runs, with a bootstrap interval over families. {SOLVED} "
-        f"{endings_note(cells[0]['settings'])}"
+    rows: list[Row] = []
+    for league in (league for cell in cells for league in leagues(cell)):
+        # Without noise, baselines are stopped once solved. Under constraints, a violation can pay.
+        noisy = [] if league.name == "constraints" else noisy_problems(league.standings)
+        rows += _rows(league, TOLERANCES, noisy)
+    return _table(name, rows, TOLERANCES, cells[0])
+
+
+def black_box(black_box: list[Cell]) -> Table:
+    """All problems, and then those of each kind, which is the first word of their names."""
+    (cell,) = black_box
+    kinds = {"all": cell["runs"]}
+    for run in cell["runs"]:
+        kinds.setdefault(run["problem"].partition("-")[0], []).append(run)
+    rows = (
+        row
+        for kind, runs in kinds.items()
+        for league in leagues(cell | {"case": kind, "runs": runs})
+        for row in _rows(league, _BLACK_BOX_TOLERANCES, league.standings.problems)
     )
-    counts = {"of": data.instances, **ending_columns(data), "timed, unsolved": data.timed_unsolved}
-    return listed(
-        _TITLES.get(name, "The methods on the standard suite"), note, data, "solved", counts
-    )
+    return _table("black_box", rows, _BLACK_BOX_TOLERANCES, cell)
+
+
+def _contests(cells: list[Cell]) -> Iterator[tuple[str, Standings, float]]:
+    for league in (league for cell in cells for league in leagues(cell)):
+        for tolerance in TOLERANCES:
+            yield f"{league.title}, tolerance {tolerance:g}", league.standings, tolerance
 
 
 def exceptions(**experiments: list[Cell]) -> Table:
     ((name, cells),) = experiments.items()
     rows = []
-    for case, standings, costs in _contests(cells):
-        solved = np.isfinite(costs)
+    for case, standings, tolerance in _contests(cells):
+        solved = np.isfinite(standings.costs_to_solve(tolerance))
         counts = solved.sum(axis=2)
         for column in np.flatnonzero(counts.max(axis=0) > counts[0]):
             best = counts[:, column].argmax()
@@ -144,8 +158,8 @@ def exceptions(**experiments: list[Cell]) -> Table:
         "baselines ahead": data.rivals_ahead,
     }
     note = (
-        "Every instance on which some method solved more runs than auto. Its lead is the "
-        f"difference of the two shares of runs solved. {SOLVED}"
+        "On each of these instances, some method solved more runs than auto. Its lead is the "
+        "difference of the two shares of runs solved."
     )
     return listed(
         "Where a baseline beats auto",

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from zsolbench.benchmark.report.figures import draw_bands, journal_figure
+from zsolbench.benchmark.report.figures import PAGE_WIDTH, draw_bands, journal_figure
 from zsolbench.compiling.jit import Array
 from zsolbench.study.curves import band, draw_curves, two_axes_figure
 from zsolbench.study.rows import Cell
@@ -57,7 +57,7 @@ def figure2(figure2: list[Cell]) -> Figure:
     upper-level samples, which all settings share. The last panel shows what the lower level adds:
     the distance from the iterate of the same run with exact followers.
     """
-    with journal_figure(rows=3, height=2.1, sharex=True) as figure:
+    with journal_figure(rows=3, height=1.9, width=PAGE_WIDTH, sharex=True) as figure:
         _draw_levels(figure, figure2)
         _draw_distances(figure.axes[2], figure2)
     return figure
@@ -68,6 +68,6 @@ def figure3(figure3: list[Cell]) -> Figure:
 
     Mean gaps to the global minimum, with 95% bands.
     """
-    with journal_figure(rows=2, height=2.2, sharex=True) as figure:
+    with journal_figure(columns=2, height=2.5, sharey=True) as figure:
         _draw_levels(figure, figure3)
     return figure

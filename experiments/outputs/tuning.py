@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from experiments.outputs.suite import SOLVED
 from zsolbench.benchmark.ranking import ranking
 from zsolbench.benchmark.report.tables import Table
 from zsolbench.benchmark.standings import Standings
@@ -23,12 +22,9 @@ def table(tuning: list[Cell]) -> Table:
     data = as_frame("tuning", (row for cell in tuning for row in _rows(cell)))
     settings = tuning[0]["settings"]
     note = (
-        f"The share of runs solved to a tolerance of {settings['accuracy']:g} in "
-        f"{settings['budget']:,} follower solves, with an interval over families. {SOLVED} The "
-        f"{data.instances.iloc[0]} instances come from {settings['suite']}; they are noisy, and "
-        f"have two stages, no constraints, a gap in closed form and 2 to {settings['largest']} "
-        "variables. Each baseline's best setting comes first, and of two that solve as many, the "
-        "one that needs less work. The choice biases the best share upwards."
+        f"Runs are solved to {settings['accuracy']:g} of the first gap in {settings['budget']:,} "
+        f"follower solves, on {data.instances.iloc[0]} instances of {settings['suite']}. Each "
+        "baseline's best setting comes first, and that choice biases its share upwards."
     )
     names = {"case": "baseline", "method": "setting"}
     return listed("The tuning of the baselines", note, data, "share solved", names=names)

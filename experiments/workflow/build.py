@@ -1,4 +1,4 @@
-"""Makes one output: `python -m experiments.workflow.build NAME FOLDER RECORD...`."""
+"""Makes one output: `python -m experiments.workflow.build NAME FOLDER CONFIG INPUT...`."""
 
 import inspect
 import pkgutil
@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from experiments.outputs import FIGURES, ON_REQUEST, TABLES, Output
+from experiments.workflow.archives import SUFFIX, archived_cells
+from experiments.workflow.settings import Overrides
 from zsolbench.benchmark.records import read_record, write_whole
 from zsolbench.study.rows import Cell
 
@@ -39,11 +41,16 @@ def _write_report(
     write_whole(folder / "report.html", report(tables, pictures, cells, records))
 
 
-def main(name: str, root: str, *paths: str) -> None:
-    folder, records = Path(root), [read_record(Path(path)) for path in paths]
-    cells: dict[str, list[Cell]] = {}
-    for path, record in zip(paths, records, strict=True):
-        cells.setdefault(Path(path).parent.name, []).extend(record["cells"])
+def main(name: str, root: str, config: str, *paths: str) -> None:
+    """The inputs are the records of jobs, and the archives of races."""
+    folder, overrides = Path(root), Overrides.model_validate_json(config)
+    records, cells = [], dict[str, list[Cell]]()
+    for path in map(Path, paths):
+        if path.name.endswith(SUFFIX):
+            cells[path.name.removesuffix(SUFFIX)] = archived_cells(path, overrides)
+        else:
+            records.append(read_record(path))
+            cells.setdefault(path.parent.name, []).extend(records[-1]["cells"])
     if name in TABLES:
         _made(TABLES[name], cells).save(folder / "tables", name)
     elif name in FIGURES:

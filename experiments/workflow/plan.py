@@ -1,7 +1,7 @@
 """What the Snakefile needs to know: the jobs, and the files that each target consists of."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Container, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,13 @@ import psutil
 
 from experiments.outputs import BENCHMARK, FIGURES, ON_REQUEST, PAPER, TABLES
 from experiments.workflow import settings
+from experiments.workflow.archives import RACES, SUFFIX
 from zsolbench.benchmark.identity import code_digest
 from zsolbench.study.jobs import stored
 
 TABLE_SUFFIXES = ("csv", "tex", "md")
 FIGURE_SUFFIXES = ("pdf", "png")
+ARCHIVES = "zsolbench/benchmark/archives"
 _OUTPUTS = TABLES | FIGURES
 _ROOT = settings.FOLDER.parent
 _LARGE_MARKET = 10_000  # followers
@@ -21,13 +23,26 @@ _USABLE_MEMORY = 0.85  # the rest is for the system and for Snakemake
 _BATCHED_METHODS = {"zsol-nonconvex", "zsol-accelerated"}
 
 
+def _experiments(targets: Iterable[str]) -> set[str]:
+    return {experiment for name in targets for experiment in _OUTPUTS[name].experiments}
+
+
+def _shipped(race: str) -> str:
+    return f"{ARCHIVES}/{race}{SUFFIX}"
+
+
 class Plan:
     """Loading it checks every settings file and every `--config` key."""
 
     def __init__(self, config: Mapping[str, Any]) -> None:
         overrides = settings.Overrides.parse(config, "--config")
-        self.root = overrides.output or ("results/quick" if overrides.quick else "results")
-        self.publishes = self.root == "results"
+        self.config = overrides.model_dump_json()
+        self.publishes = not overrides.output and not overrides.is_trial
+        trial = "results/quick" if overrides.quick else "results/trial"
+        self.root = overrides.output or ("results" if self.publishes else trial)
+        self.runs_races = overrides.races == "run"
+        if overrides.is_trial and not self.runs_races:
+            raise ValueError("races=archived has the archives' own settings, and takes no others")
         self.jobs = {
             job.name: job
             for name in settings.experiment_names()
@@ -36,7 +51,8 @@ class Plan:
         self.targets = list(_OUTPUTS)
         self.default_targets = [name for name in _OUTPUTS if name not in ON_REQUEST]
         self.groups = {
-            "paper": list(PAPER),
+            "paper": [*PAPER, "work"],
+            "archive": [name for name in _OUTPUTS if set(_OUTPUTS[name].experiments) & set(RACES)],
             "benchmark": list(BENCHMARK),
             "inexactness": ["inexactness", "inexactness_curves"],
         }
@@ -57,17 +73,29 @@ class Plan:
     def _record(self, job: str) -> str:
         return f"{self.root}/runs/{job}.json"
 
-    def records(self, targets: Iterable[str]) -> list[str]:
-        needed = {experiment for name in targets for experiment in _OUTPUTS[name].experiments}
-        return [self._record(job) for job in self.jobs if job.partition("/")[0] in needed]
+    def records(self, experiments: Container[str]) -> list[str]:
+        return [self._record(job) for job in self.jobs if job.partition("/")[0] in experiments]
 
-    def files(self, targets: Iterable[str]) -> list[str]:
+    def _archive(self, race: str) -> str:
+        return f"{self.root}/archives/{race}{SUFFIX}" if self.runs_races else _shipped(race)
+
+    def inputs(self, targets: Iterable[str]) -> list[str]:
+        """The records and the archives from which these outputs are made."""
+        needed = _experiments(targets)
+        archives = [self._archive(race) for race in RACES if race in needed]
+        return self.records(needed - set(RACES)) + archives
+
+    def files(self, targets: Collection[str]) -> list[str]:
         """With the records among them, committed tables cannot stand in for the computation."""
-        files = self.records(targets)
+        files = self.inputs(targets)
+        if self.runs_races:
+            races = [race for race in RACES if race in _experiments(targets)]
+            files += self.records(races) + [_shipped(race) for race in races if self.publishes]
         for name in targets:
             built, committed = (
                 ("tables", "paper_tables") if name in TABLES else ("figures", "figures")
             )
+            committed += "" if name in PAPER else "/further"
             folders = [f"{self.root}/{built}", *[committed] * self.publishes]
             suffixes = TABLE_SUFFIXES if name in TABLES else FIGURE_SUFFIXES
             files += [f"{folder}/{name}.{suffix}" for folder in folders for suffix in suffixes]

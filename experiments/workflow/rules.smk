@@ -4,6 +4,7 @@ PYTHON = sys.executable
 
 wildcard_constraints:
     name=r"\w+",
+    further="(further/)?",
 
 
 rule measure:
@@ -24,9 +25,23 @@ rule measure:
         "{PYTHON:q} -m zsolbench.study.jobs {output:q} {params.cells:q} {threads} >{log:q} 2>&1"
 
 
+rule pack:
+    input:
+        lambda wildcards: plan.records([wildcards.name]),
+    output:
+        f"{plan.root}/archives/{{name}}.json.xz",
+    log:
+        f"{plan.root}/logs/{{name}}-archive.log",
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    shell:
+        "{PYTHON:q} -m zsolbench.benchmark.archive {input:q} --output {output:q} >{log:q} 2>&1"
+
+
 rule tabulate:
     input:
-        records=lambda wildcards: plan.records([wildcards.name]),
+        records=lambda wildcards: plan.inputs([wildcards.name]),
         published=plan.published,
     output:
         [f"{plan.root}/tables/{{name}}.{suffix}" for suffix in TABLE_SUFFIXES],
@@ -41,8 +56,8 @@ rule tabulate:
         mem_mb=1000,
         runtime=10,
     shell:
-        "{PYTHON:q} -m experiments.workflow.build {params.name} {params.root:q} {input.records:q} "
-        ">{log:q} 2>&1"
+        "{PYTHON:q} -m experiments.workflow.build {params.name} {params.root:q} {plan.config:q} "
+        "{input.records:q} >{log:q} 2>&1"
 
 
 use rule tabulate as draw with:
@@ -52,7 +67,7 @@ use rule tabulate as draw with:
 
 use rule tabulate as write_report with:
     input:
-        records=plan.records(plan.default_targets),
+        records=plan.inputs(plan.default_targets),
         published=plan.published,
         sources=plan.report_sources,
         figures=[f"{plan.root}/figures/{name}.png" for name in FIGURES if name in plan.default_targets],
@@ -66,19 +81,30 @@ use rule tabulate as write_report with:
         name="report",
 
 
-rule publish_table:
-    """With `update`, a copy that fails leaves the committed files as they were."""
-    localrule: True
-    input:
-        rules.tabulate.output,
-    output:
-        [update(f"paper_tables/{{name}}.{suffix}") for suffix in TABLE_SUFFIXES],
-    shell:
-        'for file in {input:q}; do cp "$file" "$file.copy"; mv "$file.copy" "$(dirname {output[0]:q})/${{file##*/}}"; done'
+# A trial has no rule that writes a committed file, even if it asks for one by name.
+if plan.publishes:
+
+    rule publish_table:
+        """With `update`, a copy that fails leaves the committed files as they were."""
+        localrule: True
+        input:
+            rules.tabulate.output,
+        output:
+            [update(f"paper_tables/{{further}}{{name}}.{suffix}") for suffix in TABLE_SUFFIXES],
+        shell:
+            'for file in {input:q}; do cp "$file" "$file.copy"; mv "$file.copy" "$(dirname {output[0]:q})/${{file##*/}}"; done'
+
+    use rule publish_table as publish_figure with:
+        input:
+            rules.draw.output,
+        output:
+            [update(f"figures/{{further}}{{name}}.{suffix}") for suffix in FIGURE_SUFFIXES],
 
 
-use rule publish_table as publish_figure with:
-    input:
-        rules.draw.output,
-    output:
-        [update(f"figures/{{name}}.{suffix}") for suffix in FIGURE_SUFFIXES],
+if plan.publishes and plan.runs_races:
+
+    use rule publish_table as publish_archive with:
+        input:
+            rules.pack.output,
+        output:
+            update(f"{ARCHIVES}/{{name}}.json.xz"),

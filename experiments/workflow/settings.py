@@ -23,6 +23,12 @@ class Overrides(settings.Overrides):
     baselines: Literal["short", "paper"] = "short"
     baseline_gigabytes: PositiveFloat | None = None
     output: str | None = None  # a folder for everything; the committed files then stay as they are
+    races: Literal["run", "archived"] = "run"  # the latter takes the package's archives
+
+    @property
+    def is_trial(self) -> bool:
+        """Whether any setting differs from those of the committed results."""
+        return bool(self.model_dump(exclude_defaults=True).keys() - {"output", "races"})
 
     def changes(self, series: settings.Series, given: Mapping[str, Any]) -> dict[str, Any]:
         changes = super().changes(series, given)

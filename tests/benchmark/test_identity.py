@@ -10,7 +10,7 @@ from tests.models import ROOT
 from zsolbench.benchmark import identity
 from zsolbench.study import digests
 
-EVERY_SERIES = {"zsol-convex", "zsol-convex-from-0", "zsol-accelerated", "saa-nlp", "saa-gradient"}
+EVERY_SERIES = {"zsol-convex", "zsol-accelerated", "saa-nlp", "saa-gradient"}
 
 
 def names(experiment):

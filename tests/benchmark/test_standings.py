@@ -79,6 +79,49 @@ def test_a_curve_may_pass_through_undefined_points(optimum):
     assert len(comparison.plot_convergence(ax=Figure().subplots()).get_lines()) == 3
 
 
+def noisy_wells(noise):
+    def cost(x, y, w):
+        return min((x[0] - 1) ** 2, (x[0] + 1) ** 2 + 0.5) + noise * (x[0] + 3) * w.sum()
+
+    scenarios = (lambda rng, n: rng.normal(size=n)) if noise else None
+    return zb.Problem(
+        zb.Interpreted(cost), leader_set=zb.Box(-2, 2), follower=SHIFT, scenarios=scenarios
+    )
+
+
+@pytest.mark.parametrize("noise", [0, 0.3])
+def test_an_unknown_optimum_is_the_best_value_of_all_runs(noise):
+    methods = {"local": visits(-1), "lucky": lambda task: [1 if task.rng.random() < 0.4 else -0.5]}
+    comparison = race(noisy_wells(noise), methods, 10)
+    runs = comparison.to_frame().query("method == 'lucky'")
+    hits = np.mean([x == [1] for x in runs.x])
+    solved = comparison.ranking(1e-4).set_index("method").solved
+    assert solved["local"] == 0 and 0.2 <= solved["lucky"] == hits < 1
+    row = comparison.summary().iloc[0]  # the interval still holds the error of the score
+    assert row.objective_low <= 0.5 <= row.objective_high
+
+
+def test_costs_on_different_scenarios_give_no_best_value():
+    records = race(noisy_wells(0.3), [visits(1)], 3).records
+    older = [{key: r[key] for key in r.keys() - {"common_scenarios"}} for r in records]
+    lucky = np.array(records[0]["curve"]["objective"]) - 5
+    older[0]["curve"] = records[0]["curve"] | {"objective": lucky}
+    assert np.isfinite(zb.Comparison(older, 100).costs_to_solve(1e-2)).all()
+    with pytest.raises(ValueError, match="scored on different scenarios"):
+        zb.Comparison(older[:1] + records[1:], 100)
+
+
+def test_each_row_of_the_frame_repeats_its_run():
+    methods = {"a": ("zsol-convex", {"step": 0.3, "x0": [2.0]}), "b": "spsa", "c": lambda t: 1 / 0}
+    frame = race("cournot", methods, 2).to_frame()
+    assert list(frame.status) == ["ok"] * 4 + ["failed"] * 2 and list(frame.run) == [0, 1] * 3
+    for row in frame.query("status == 'ok'").itertuples():
+        seed = np.random.SeedSequence(row.seed, spawn_key=row.spawn_key)
+        again = zb.solve(zb.problems.get(row.problem), row.solver, rng=seed, **row.options)
+        assert (again.x.tolist(), again.upper_samples) == (row.x, row.upper_samples)
+    assert len(zb.Comparison.load(ROOT / "tests/data/format1").to_frame().dropna(subset="gap")) > 0
+
+
 def test_stuck_runs_are_shown_beside_the_median():
     def two_wells(y):
         return min((y - 1) ** 2, (y + 1) ** 2 + 0.5)

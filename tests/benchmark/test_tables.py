@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from tests.typeset import ESTIMATE, assert_prints_well, dropped, is_rounded_from
+from tests.typeset import assert_prints_well, dropped, is_rounded_from, read_estimate, rows_of
 from zsolbench.benchmark.profiles import Band
 from zsolbench.benchmark.report.estimates import Estimate, estimates
 from zsolbench.benchmark.report.figures import draw_bands
@@ -17,14 +17,54 @@ from zsolbench.benchmark.report.page import html_page
 from zsolbench.benchmark.report.tables import Table
 
 
-@settings(derandomize=True, max_examples=300, deadline=None)
-@given(st.floats(-20, 20), st.sampled_from([-1, 1]), st.floats(-8, 2), st.floats(-8, 2))
-def test_the_printed_ends_differ_and_are_correctly_rounded(power, sign, below, above):
+def printed(column):
+    cells = pd.DataFrame({"case": range(len(column)), "gap": column})
+    return [str(cell) for cell in Table("", "", cells, cells).columns[1].cells]
+
+
+@st.composite
+def any_estimate(draw):
+    power, sign = draw(st.floats(-20, 20)), draw(st.sampled_from([-1, 1]))
+    below, above = (10 ** (power + draw(st.floats(-2.5, 3))) for _ in "ab")
     value = sign * 10**power
-    numbers = value, value - 10 ** (power + below), value + 10 ** (power + above)
-    printed = ESTIMATE.fullmatch(str(Estimate(*numbers, runs=5))).groups()
-    assert all(map(is_rounded_from, printed, numbers))
-    assert float(printed[2]) - float(printed[1]) == pytest.approx(numbers[2] - numbers[1], 0.15, 0)
+    return Estimate(value, value - below, value + above, runs=5)
+
+
+@settings(max_examples=300)
+@given(st.lists(any_estimate(), min_size=1, max_size=4))
+def test_a_column_has_one_format_and_is_correctly_rounded(column):
+    texts = printed(column)
+    assert {text.count("e") for text in texts} in ({0}, {1})
+    for text, estimate in zip(texts, column, strict=True):
+        numbers = read_estimate(text)
+        assert all(map(is_rounded_from, numbers, (estimate.value, estimate.low, estimate.high)))
+        assert float(numbers[0]) != 0 or estimate.low <= 0 <= estimate.high
+    signed = [text for text, own in zip(texts, column, strict=True) if own.low * own.high > 0]
+    assert len({len(text.split()[0].partition(".")[2]) for text in signed}) <= 1
+
+
+@given(any_estimate())
+def test_an_estimate_alone_has_two_different_ends(estimate):
+    _, low, high = read_estimate(str(estimate))
+    assert float(low) < float(high)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "texts"),
+    [
+        (
+            [(1.48e-2, 1.39e-2, 1.56e-2), (5.4e-5, 1.1e-5, 1.49e-3), (9.97e-4, 7.8e-4, 1.3e-3)],
+            ["1.5 [1.4, 1.6]e-2", "5.4 [1.1, 149]e-5", "1.0 [0.8, 1.3]e-3"],
+        ),
+        ([(0.28, 0.252, 0.312), (4.6, 3.6, 5.9)], ["0.28 [0.25, 0.31]", "4.60 [3.60, 5.90]"]),
+        ([(3, 3, 3), (1e6, 1e6, 1e6)], ["3", "1000000"]),
+        ([(0, 0, 0), (2e-9, 2e-9, 2e-9)], ["0.0", "2.0e-9"]),
+        ([(405, 1.8, 251803), (0.86, 0.29, 2.2)], ["4.0 [0.02, 2518]e2", "8.6 [2.9, 22]e-1"]),
+        ([(-1e-9, -3e-3, 4e-3)], ["0.0 [-3.0, 4.0]e-3"]),
+    ],
+)
+def test_columns_worked_by_hand(numbers, texts):
+    assert printed([Estimate(*three, runs=5) for three in numbers]) == texts
 
 
 def test_values_without_an_interval():
@@ -35,15 +75,36 @@ def test_values_without_an_interval():
 
 
 def test_runs_and_published_values_have_their_own_words_in_every_form():
-    column = [Estimate(1.0, runs=1), Estimate(2.0, 1.5, 2.5, 20, "7.25", "7.1 to 7.4")]
-    cells = pd.DataFrame({"case": ["a", "b"], "gap": column})
-    table = Table("Title", "", cells, cells)
-    assert "| case | gap | from | paper | paper's CI |" in table.markdown()
-    assert "| b | 2.0 [1.5, 2.5] | 20 runs | 7.25 | 7.1 to 7.4 |" in table.markdown()
+    cells = pd.DataFrame({"case": ["a"], "x": [Estimate(2.0, 1.5, 2.5, 20, "7.25 [7.1, 7.4]")]})
+    cells["y"] = [Estimate(1.0, runs=1)]
+    table = Table("Title", "", cells, cells, quantities=("gap", "gap"))
+    assert "| case | x | paper | y |" in table.markdown()
     for text in (table.markdown(), table.latex(), html_page("", "", {"Part": [table]})):
-        assert all(
-            part in text for part in ("one run", "20 runs", "paper", "7.1 to 7.4", "1.5, 2.5")
-        )
+        parts = ("20 runs (one run for y)", "7.25 [7.1, 7.4]", "2.0 [1.5, 2.5]")
+        assert all(part in text.replace(r"\,", " ") for part in parts)
+
+
+def methods_side_by_side(count):
+    rng, names = np.random.default_rng(count), [f"method {chr(97 + k)}" for k in range(count)]
+    data, columns = pd.DataFrame({"case": [f"N={k}" for k in range(12)], "runs": 20}), []
+    for name in (f"{quantity} of {name}" for quantity in ("gap", "seconds") for name in names):
+        value = 10 ** rng.uniform(-9, -2, len(data))
+        data[[name, f"{name}_low", f"{name}_high"]] = np.c_[value, value / 2, value * 3]
+        columns.append(estimates(data, name, published="1.2e-3" * name.endswith("a")))
+    cells = pd.DataFrame(zip(data.case, *columns, strict=True), columns=["case", *names, *names])
+    return Table("Title", "", cells, data, quantities=("gap",) * count + ("seconds",) * count)
+
+
+@pytest.mark.parametrize("count", [1, 2, 4, 5, 7, 12])
+def test_no_panel_sets_one_method_apart_from_another(count):
+    table = methods_side_by_side(count)
+    text = table.latex()
+    for panel in text.split(r"\begin{tabular}")[1:]:
+        assert "in the paper" in panel or all(name in panel for name in table.cells.columns[1:])
+    headings = next(row for row in rows_of(text) if row[0] == "case")
+    assert (table.cells.columns[-1] in headings) == (count <= 7)
+    assert text.count("1.2e-3") == 24
+    assert dropped(table.data, text) == dropped(table.data, table.markdown()) == []
 
 
 def random_table(rng):
@@ -67,6 +128,7 @@ def random_table(rng):
 def test_tables_of_any_shape_are_split_to_fit(tmp_path):
     tables = [random_table(np.random.default_rng(seed)) for seed in range(4)]
     tables.append(Table("No rows", "", tables[0].cells[:0], tables[0].data[:0], keys=2))
+    tables += map(methods_side_by_side, range(1, 10))
     texts = [table.latex() for table in tables]
     assert_prints_well([text + "\\clearpage" for text in texts], tmp_path)
     assert dropped(tables[0].data, texts[0]) == []

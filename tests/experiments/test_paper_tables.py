@@ -1,18 +1,20 @@
 """The paper's layouts and the table of claims, made from the committed rows."""
 
+from collections import Counter
+
 import pandas as pd
 import pytest
 
 from experiments.outputs import agreement, claims
 from tests.models import ROOT
-from tests.typeset import dropped
+from tests.typeset import dropped, read_estimate, rows_of
 from zsolbench.benchmark.report.estimates import Estimate
 from zsolbench.benchmark.report.page import html_page
 from zsolbench.benchmark.report.tables import Table
-from zsolbench.benchmark.report.typeset import Typeset
+from zsolbench.benchmark.report.typeset import marked
 from zsolbench.study.paper import layouts
 
-LINES = {3: 20, 4: 20, 5: 3, 6: 16, 7: 16, 8: 9, 9: 8, 10: 9, 11: 8}  # one for each case
+LINES = {3: 20, 4: 20, 5: 15, 6: 16, 7: 16, 8: 9, 9: 8, 10: 9, 11: 8}  # one for each case
 
 
 def committed(number):
@@ -22,13 +24,13 @@ def committed(number):
 
 
 def laid_out(number, data):
-    return layouts.in_papers_layout(number, "Title", "Note.", data)
+    return layouts.in_papers_layout(number, data)
 
 
 @pytest.mark.parametrize("number", LINES)
 def test_a_table_has_the_papers_lines_and_every_verdict(number):
     table = laid_out(number, committed(number))
-    assert len(table.cells) == len(table.markdown().splitlines()) - 6 == LINES[number]
+    assert len(table.cells) == LINES[number]
     cells = [cell for cell in table.cells.to_numpy().flat if isinstance(cell, Estimate)]
     assert sorted(cell.verdict for cell in cells) == sorted(table.data.verdict)
 
@@ -39,10 +41,22 @@ def test_a_value_lands_in_its_own_cell():
     changed = ["value", "ci_low", "ci_high", "verdict"]
     data.loc[own & (data.quantity == "gap"), changed] = 4.26e-2, 3e-2, 6e-2, "worse"
     table = laid_out(3, data)
-    column = next(i for i, c in enumerate(table.columns) if "zsol-accelerated" in str(c.group))
-    assert [c.cells[7] for c in table.columns[:3]] == ["20", "0.5", "0.1"]
-    ours, theirs = table.rows()[7][column : column + 2]
-    assert (str(ours), theirs) == ("↑ 0.043 [0.030, 0.060]", "2.9e-5")
+    gaps = table.on_screen()[0]
+    column = [own.heading for own in gaps.all_columns].index("accel. ZSOL")
+    assert gaps.row(7)[:3] == ["20", "0.5", "0.1"]
+    ours, theirs = gaps.row(7)[column : column + 2]
+    assert (str(ours), theirs) == ("↑ 4.3 [3.0, 6.0]e-2", "2.9e-5")
+
+
+@pytest.mark.parametrize("number", LINES)
+def test_every_published_value_is_printed(number):
+    data, text = committed(number), laid_out(number, committed(number)).latex()
+    cells = (cell for row in rows_of(text) for cell in row)
+    shown = Counter(tuple(end and float(end) for end in read_estimate(c) or ()) for c in cells)
+    theirs = data.query("published != ''")[["published", "published_low", "published_high"]]
+    assert (
+        Counter(tuple(float(end) if end else None for end in row) for row in theirs.values) <= shown
+    )
 
 
 @pytest.mark.parametrize("number", [3, 5, 10])
@@ -59,7 +73,7 @@ def test_a_series_or_a_case_of_ones_own_is_typeset_too(number):
 
 
 def test_only_typeset_cells_hold_mathematics():
-    cells = pd.DataFrame({"name": ["$x^2$ <b>", Typeset("$x^2$ <b>")]})
+    cells = pd.DataFrame({"name": ["$x^2$ <b>", marked("$x^2$ <b>")]})
     table = Table("Title", "<i>", cells, cells)
     page = html_page("Title", "", {"Part": [table]})
     assert page.count("<sup>") == 1 and "<b>" not in page and "<i>" not in page

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from matplotlib.collections import PolyCollection
 
 from experiments.measures.dimension import family
 from experiments.measures.field import LEAGUES, PAPERS_CONSTANTS, WITH_CONSTRAINTS
-from experiments.outputs import black_box, leaderboard, profiles, suite, unseen
+from experiments.outputs import leaderboard, profiles, suite
 from experiments.workflow import archives, settings
 from tests.typeset import dropped
 from zsolbench.methods.registry import METHODS, find_method
@@ -44,25 +43,22 @@ def test_the_published_methods_are_in_a_league_with_valid_options():
 
 def test_counts_losses_and_time_limits():
     rows = suite.table(leaderboard=CELLS).data.set_index(["case", "method"])
-    fine = rows.loc["open tolerance=0.0001"]
-    assert (fine.value["auto"], fine.value["cma"], fine.value["spsa"]) == (1, 2, 0)
-    assert (fine.timed["cma"], fine.timed_unsolved["cma"]) == (2, 0)
-    assert set(rows.loc["open tolerance=0.01 with gradients"].instances) == {1}
+    values = rows.loc["open, values, 2 instances (too few families to test)"]
+    assert list(values["solved_0.0001"][["auto", "cma", "spsa"]]) == [0.5, 1, 0]
+    assert (values.timed["cma"], values.timed_share["cma"], values.timed["auto"]) == (2, 0.5, 0)
+    assert set(rows.filter(like="gradients, ", axis=0).instances) == {1}
     losses = suite.exceptions(leaderboard=CELLS).data
     assert losses[["case", "quantity", "method"]].to_numpy().tolist() == [
-        ["open tolerance=0.0001", "b", "cma"]
+        ["open, values, tolerance 0.0001", "b", "cma"]
     ]
 
 
-def test_gap_ratios():
-    best = leaderboard.gap_ratios(CELLS).data.iloc[0]
-    assert (best.method, best.value, best.untimed_value) == (
-        "cma",
-        pytest.approx(5),
-        pytest.approx(0.25),
-    )
+def test_leads_in_digits():
+    best = leaderboard.gap_leads(CELLS).data.iloc[0]
+    assert best.method == "cma"
+    assert [best.value, best.untimed_value] == pytest.approx(np.log10([1 / 5, 4]))
     (loss,) = leaderboard.gap_exceptions(CELLS).data.itertuples()
-    assert (loss.quantity, loss.method, loss.value) == ("b", "cma", pytest.approx(100))
+    assert (loss.quantity, loss.method, loss.value) == ("b", "cma", pytest.approx(2))
 
 
 def test_figures_show_the_whole_field():
@@ -73,21 +69,18 @@ def test_figures_show_the_whole_field():
 
 
 @pytest.mark.parametrize("draw", [profiles.data_profile, profiles.performance_profile])
-def test_profiles_show_every_method_with_its_band_and_few_to_a_panel(draw):
-    axes = draw(CELLS).axes
-    assert {line.get_label() for ax in axes for line in ax.get_lines()} == set(FIELD)
-    for ax in axes:
-        bands = [each for each in ax.collections if isinstance(each, PolyCollection)]
-        assert 0 < len(bands) == len(ax.get_lines()) <= 4
+def test_a_profile_is_one_panel_with_an_interval_for_each_curve(draw):
+    (ax,) = draw(CELLS).axes
+    assert 0 < len(ax.collections) == len(ax.get_lines()) <= 6
 
 
-def test_the_unseen_table_ranks_and_sets_gaps_against_autos():
-    table = unseen.table(CELLS)
-    fine = table.data[table.data.case == "open tolerance=0.0001"].set_index("method")
-    assert list(fine.index[:2]) == ["cma", "auto"] and list(fine.value[:2]) == [2, 1]
-    assert fine.gap_ratio["cma"] == pytest.approx((4 * 0.01) ** 0.5)
-    assert (fine.timed_share["cma"], fine.timed_share["auto"]) == (0.5, 0)
-    assert fine.p_value["spsa"] == 1  # two families can show nothing
+def test_a_race_is_ranked_by_score_and_sets_gaps_against_autos():
+    table = suite.table(unseen=CELLS)
+    values = table.data[table.data.case.str.contains("values")].set_index("method")
+    assert list(values.index[:2]) == ["cma", "auto"]
+    assert list(values.value[:2]) == pytest.approx([1 / 12, (1 + 3 / 4) / 2 / 12])
+    assert values.digits_behind["cma"] == pytest.approx(np.log10(4 * 0.01) / 2)
+    assert values.p_value["spsa"] >= 0.5  # two families can show nothing
     assert "2 (50.0%)" in table.markdown() and dropped(table.data, table.markdown()) == []
 
 
@@ -99,12 +92,13 @@ def test_the_black_box_table_counts_by_kind_on_each_problems_budget():
         if run["method"] not in LEAGUES["gradients"]
     ]
     runs[0] = runs[0] | {"status": "failed", "message": "time-out: over the limit of 1 s"}
-    table = black_box.table([{"case": "", "settings": {"time_limit": 1}, "runs": runs}])
-    rows = table.data.set_index(["case", "method"])
+    table = suite.black_box([{"case": "", "settings": {"time_limit": 1}, "runs": runs}])
+    rows = table.data.assign(case=table.data.case.str.split(",").str[0])
+    rows = rows.set_index(["case", "method"])
     auto = rows.xs("auto", level="method")
-    assert auto["solved_0.01"].to_dict() == {"all": 1.5, "exact": 0.5, "rounded": 1}
+    assert auto["solved_0.01"].to_dict() == {"all": 0.75, "exact": 0.5, "rounded": 1}
     assert auto.timed_share.to_dict() == {"all": 0.25, "exact": 0.5, "rounded": 0}
-    assert rows.value["rounded", "cma"] == pytest.approx(0.01)
+    assert rows.digits_behind["rounded", "cma"] == pytest.approx(-2)
     assert rows["solved_0.1"]["all", "spsa"] == 0 < rows["solved_0.1_high"]["all", "spsa"]
     assert dropped(table.data, table.markdown()) == []
 

@@ -11,7 +11,7 @@ from zsolbench.methods.registry import find_method
 
 
 def test_each_baselines_defaults_won_the_committed_tuning():
-    winners = pd.read_csv(ROOT / "paper_tables/tuning.csv").groupby("case").method.first()
+    winners = pd.read_csv(ROOT / "paper_tables/further/tuning.csv").groupby("case").method.first()
     assert len(winners) == 8
     for method, label in winners.items():
         defaults = find_method(method).options()

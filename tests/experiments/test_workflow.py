@@ -49,9 +49,34 @@ def test_overrides():
             Plan(config)
 
 
-def test_the_quick_run_writes_only_under_results():
-    plan = Plan({"quick": True})
+@pytest.mark.parametrize(
+    "config",
+    [
+        {"quick": True},
+        {"runs": 2},
+        {"seed": 1},
+        {"sizes": 10},
+        {"baselines": "paper"},
+        {"baseline_gigabytes": 4},
+        {"output": "results"},
+    ],
+    ids=str,
+)
+def test_other_settings_write_only_under_results(config):
+    plan = Plan(config)
+    assert not plan.publishes
     assert all(path.startswith("results/") for path in plan.files(plan.targets))
+
+
+def test_a_race_is_published_with_its_archive_or_read_from_it():
+    shipped, table = "zsolbench/benchmark/archives/unseen.json.xz", "paper_tables/further/unseen.md"
+    files = Plan({"seed": 0}).files(["unseen"])
+    assert {shipped, table} < set(files) and any("runs/unseen/" in path for path in files)
+    archived = Plan({"races": "archived"})
+    assert archived.inputs(["unseen"]) == [shipped] and table in archived.files(["unseen"])
+    assert not any("runs/" in path for path in archived.files(["unseen"]))
+    with pytest.raises(ValueError, match="takes no others"):
+        Plan({"races": "archived", "runs": 2})
 
 
 def test_another_version_of_a_library_renames_every_record(monkeypatch):

@@ -31,7 +31,7 @@ def test_the_workflow_survives_sigkill_and_damage(clone):
     assert python(*command, "output=whole", cwd=clone).returncode == 0
     undisturbed, runs, rng, kept = (
         (clone / "whole/tables/table05.csv").read_text(),
-        clone / "results/runs",
+        clone / "results/trial/runs",
         random.Random(0),
         {},
     )
@@ -39,12 +39,12 @@ def test_the_workflow_survives_sigkill_and_damage(clone):
         assert kill_after_progress(command, runs, rng, clone) == -signal.SIGKILL
         kept = stamps(runs) | kept
     assert python(*command, "--cores", "1", cwd=clone).returncode == 0
-    assert (clone / "paper_tables/table05.csv").read_text() == undisturbed
+    assert (clone / "results/trial/tables/table05.csv").read_text() == undisturbed
     assert kept and kept.items() <= stamps(runs).items()
 
     (truncated,), (stale,) = runs.glob("table05/*.json"), runs.glob("table03/zsol-convex.*.json")
     truncated.write_bytes(truncated.read_bytes()[:500])
-    shutil.copy(next(runs.glob("table03/zsol-convex-from-0.*.json")), stale)
+    shutil.copy(next(runs.glob("table03/zsol-accelerated.*.json")), stale)
     with (clone / "experiments/outputs/paper.py").open("a") as style:
         style.write("# an edit to the style\n")
     before = stamps(runs)
@@ -53,7 +53,10 @@ def test_the_workflow_survives_sigkill_and_damage(clone):
         truncated,
         stale,
     }
-    assert (clone / "paper_tables/table05.csv").read_text() == undisturbed
+    assert (clone / "results/trial/tables/table05.csv").read_text() == undisturbed
+    committed = "paper_tables/table05.csv"
+    python("-m", "snakemake", committed, *command[3:], "--forceall", cwd=clone)
+    assert (clone / committed).read_bytes() == (ROOT / committed).read_bytes()
 
 
 TINY = ["--config", "runs=2", "sizes=10", "output=out", "--cores", "1"]

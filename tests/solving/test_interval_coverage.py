@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 import zsolbench as zb
 from tests.models import BEST_COST, BEST_X, SHARE, copy_leader, market
-from zsolbench.benchmark.profiles import cost_to_solve, performance_ratios, profile
+from zsolbench.benchmark.profiles import cost_to_solve, performance_ratios
+from zsolbench.benchmark.ranking import profile
 from zsolbench.intervals import gap_interval, mean_interval, slope_interval
 from zsolbench.scenarios.sobol import scrambled_sobol
 
@@ -42,7 +43,7 @@ def test_profiles_by_hand():
     assert cost_to_solve([0, 10], [1, np.nan], 0.1) == np.inf
     costs = np.array([[[10.0], [np.inf]], [[40.0], [np.inf]]])
     np.testing.assert_array_equal(performance_ratios(costs).ravel(), [1, np.inf, 4, np.inf])
-    np.testing.assert_array_equal(profile(costs[1], np.array([39, 40])).mean, [0, 0.5])
+    np.testing.assert_array_equal(profile(costs[1], np.array([39, 40]), ["a", "b"]).mean, [0, 0.5])
 
 
 def test_scrambled_points_are_stratified_and_each_is_uniform():

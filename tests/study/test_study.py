@@ -1,5 +1,7 @@
 """`zsolbench study`, on a user's own problem and methods, whose answers are known."""
 
+import io
+import json
 import os
 import shutil
 
@@ -9,10 +11,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import zsolbench as zb
 from tests.killing import stamps
 from tests.models import ROOT, python
-from tests.typeset import dropped
+from tests.typeset import dropped, rows_of
 from zsolbench import cli
+from zsolbench.benchmark.standings import COUNTS
 from zsolbench.study.rows import aligned
 
 CODE = """
@@ -79,9 +83,41 @@ def test_the_table_holds_the_true_gaps_in_three_forms(study, tmp_path):
     assert list(values["halving", "nfev"]) == [3, 3]
     random = table.query("method == 'dice' and quantity == 'gap'")
     assert ((random.ci_low < random.value) & (random.value < random.ci_high)).all()
+    assert list(values["halving", "upper_samples"]) == [3, 3] and set(COUNTS) < set(table.quantity)
+    shown = table[table.quantity.isin(["gap", "seconds", "nfev"])]
     for suffix in ("md", "tex"):
-        assert dropped(table, (tmp_path / f"out/mine.{suffix}").read_text()) == []
+        assert dropped(shown, (tmp_path / f"out/mine.{suffix}").read_text()) == []
     assert {path.name for path in tmp_path.glob("out/*.pdf")} == {"mine-1.pdf", "mine-2.pdf"}
+
+
+def test_a_study_chooses_its_table_and_runs_nothing_again_for_it(study, tmp_path):
+    assert study(STUDY + DICE) == 0
+    before = stamps(tmp_path / "out/runs")
+    choice = "table: {columns: [objective], series: [halving], caption: $x$ at 5%, label: 'tab:a'}"
+    assert study(STUDY + DICE + choice) == 0 and stamps(tmp_path / "out/runs") == before
+    text = (tmp_path / "out/mine.tex").read_text()
+    assert "\\caption{$x$ at 5\\%}\n\\label{tab:a}" in text and "dice" not in text
+    assert [row[1] for row in rows_of(text) if "best=" in row[0]] == ["3.015625", "4.265625"]
+    assert "dice" in set(pd.read_csv(tmp_path / "out/mine.csv").method)
+
+
+def test_each_row_of_the_runs_repeats_its_run(study, tmp_path):
+    given = "problem: cournot, N: [3, 4], method: spsa, budget: 60, x0: random, runs: 2"
+    assert study(f"series: {{a: {{chosen: {{{given}}}}}}}", "--seed", 5) == 0
+    runs = pd.read_csv(tmp_path / "out/mine-runs.csv")
+    assert len(runs) == runs.x.nunique() == 4
+    for row in runs.itertuples():
+        problem = zb.problems.get(row.builder, **json.loads(row.parameters))
+        seed = np.random.SeedSequence(row.seed, spawn_key=json.loads(row.spawn_key))
+        again = zb.solve(problem, row.solver, rng=seed, **json.loads(row.options))
+        assert (again.x.tolist(), again.nfev) == (json.loads(row.x), row.nfev)
+
+
+def test_a_pipe_takes_the_tables_signs_whatever_its_encoding(study, tmp_path, monkeypatch):
+    pipe = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr("sys.stdout", pipe)
+    assert study(STUDY.replace("Mine", '"\\u2193"')) == 0
+    assert "### \u2193" in pipe.buffer.getvalue().decode()
 
 
 def test_only_what_changed_runs_again(study, tmp_path):
@@ -107,6 +143,8 @@ def test_a_failure_is_in_the_table_and_in_the_exit_status(study, tmp_path, capsy
     assert study(text) == 1
     table = pd.read_csv(tmp_path / "out/mine.csv").query("quantity == 'objective'")
     assert list(table.status) == ["ok", "failed"] and table.value.iloc[0] == 3 + 1 / 64
+    runs = pd.read_csv(tmp_path / "out/mine-runs.csv")
+    assert list(runs.status) == ["ok"] * 3 + ["unfinished"] * 3
     assert "RuntimeError: no luck" in capsys.readouterr().out
     assert len(stamps(tmp_path / "out/runs")) == 1
 
@@ -129,6 +167,11 @@ def test_a_run_past_its_limit_is_reported(study, tmp_path):
         ('method: "own.py:halving"', "runs: 2", "series halving: it needs a method"),
         ("series:\n", "series:\n  halving: {}\n", "'halving' is given twice"),
         ("series:\n", "series:\n  a: {label: halving, method: spsa}\n", "a and halving both"),
+        ("title: Mine", "table: {columns: [gaps]}", "table: unknown column 'gaps'"),
+        ("title: Mine", "table: {columns: []}", "bad columns"),
+        ("title: Mine", "table: {series: [half]}", "unknown series 'half'"),
+        ("title: Mine", "table: {label: 'a}b'}", "label must be a key"),
+        ("title: Mine", "table: {colums: [gap]}", "Did you mean 'columns'"),
         ("title: Mine", "extends: table12", "unknown table or figure to extend"),
     ],
 )

@@ -32,7 +32,7 @@ _OF_A_PROBLEM = ("optimum", "precision", "dim", "stochastic", "constrained")
 _OF_A_RUN = (
     "problem", "method", "run", "status", "message", "ended_by", "objective", "sampled_gap",
     "violation", "seconds", "counts_solves", "stopped_within", "nit", "gradients", "gap", *COUNTS,
-    "own_budget",
+    "own_budget", "solver", "options",
 )  # fmt: skip
 
 

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zsolbench.compiling.jit import Array
-from zsolbench.intervals import resamples
 
 
 class Band(NamedTuple):
@@ -23,18 +22,6 @@ def cost_to_solve(costs: ArrayLike, gaps: ArrayLike, target: float) -> float:
     missed = np.flatnonzero(~(np.asarray(gaps) <= target))
     first = missed[-1] + 1 if missed.size else 0
     return float(np.append(costs, np.inf)[first])
-
-
-def profile(costs: Array, grid: Array, families: ArrayLike | None = None) -> Band:
-    """The share of `costs[problem, run]` within each level, bootstrapped over whole families.
-
-    `families` names each problem's. Without it, or if there is only one, problems are resampled.
-    """
-    shares = (costs[:, :, None] <= grid).mean(axis=1)
-    names, member = np.unique([] if families is None else families, return_inverse=True)
-    weights = resamples(len(names))[:, member] if len(names) > 1 else resamples(len(shares))
-    low, high = np.quantile(weights @ shares / weights.sum(axis=1)[:, None], [0.025, 0.975], axis=0)
-    return Band(grid, shares.mean(axis=0), low, high)
 
 
 def performance_ratios(costs: Array) -> Array:

@@ -23,7 +23,8 @@ from zsolbench.benchmark.trials import Entrant, run_seed, run_trial, seeded_glob
 from zsolbench.benchmark.worker import preparation
 from zsolbench.compiling.fingerprint import fingerprint
 from zsolbench.implicit.model import compile_problem
-from zsolbench.methods.registry import method_module
+from zsolbench.methods.options import recorded
+from zsolbench.methods.registry import method_module, method_name
 from zsolbench.problem import Problem
 from zsolbench.problems import catalog
 from zsolbench.scenarios.streams import Seed, Streams
@@ -144,13 +145,14 @@ def race(
         }
         workload = _Workload(problem, {**entrants, **own}, executor is not None)
         facts = records.plain(_facts(problem))
-        for label in entrants:
+        for label, entrant in workload.entrants.items():
+            call = {"solver": method_name(entrant.method), "options": recorded(entrant.options)}
             for run in range(runs):
                 key = fingerprint(name, digest, label, digests[label], seed, run)
                 path = folder / "runs" / f"{key}.json" if folder else None
                 known = {"key": key, "problem": name, "method": label, "run": run, "seed": seed}
                 known |= {"own_budget": problem.budget} if label in own else {}
-                results.append(_stored(path) or known | facts)
+                results.append(_stored(path) or known | call | facts)
                 if "status" not in results[-1]:
                     pending.append((results[-1], path))
                     jobs.append(

@@ -2,7 +2,7 @@
 
 import numbers
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -31,6 +31,8 @@ _ROUNDING_STEPS = 8  # floating-point numbers on either side of an optimum that 
 FEASIBLE = 1e-4  # the relative violation up to which a point can be the best found
 _STUCK_ABOVE = 1e-2  # of the first gap
 _STUCK_PROGRESS = 0.95  # a gap still this share of what it was at half the budget has stalled
+ANYTIME_TOLERANCE = 1e-4  # of the first gap, which gives the full score
+_ANYTIME_BUDGETS = np.geomspace(0.01, 1, 12)  # shares of the budget, at which a run is scored
 
 
 def floats(values: Any) -> Array:
@@ -79,14 +81,29 @@ class FinishedRun(NamedTuple):
         target = max(tolerance * self.first_gap, self.resolution)
         return cost_to_solve(spent(self.record, against), gaps, target)
 
-    def is_stuck(self, budget: int, lower_budget: int | None = None) -> bool:
-        """Whether it ended far from the optimum, with no progress in the budget's second half."""
+    def _used(self, budget: int, lower_budget: int | None) -> Array:
+        """The share of the tighter budget that was spent at each point of its curve."""
         used = spent(self.record, "nfev") / budget
         if lower_budget:
             used = np.maximum(used, spent(self.record, "lower_projections") / lower_budget)
-        halfway = held_at(np.array([0.5]), used, self.gaps)[0]
+        return used
+
+    def is_stuck(self, budget: int, lower_budget: int | None = None) -> bool:
+        """Whether it ended far from the optimum, with no progress in the budget's second half."""
+        halfway = held_at(np.array([0.5]), self._used(budget, lower_budget), self.gaps)[0]
         is_far = self.gaps[-1] > max(_STUCK_ABOVE * self.first_gap, self.resolution)
         return bool(is_far and self.gaps[-1] >= _STUCK_PROGRESS * halfway)
+
+    def anytime_score(self, budget: int, lower_budget: int | None = None) -> float:
+        """The digits gained, as a share of four, in the mean over twelve shares of the budget.
+
+        A point gains the digits of the finest tolerance at which it would count as solved.
+        """
+        with np.errstate(divide="ignore", invalid="ignore"):
+            left = np.where(self.gaps <= self.resolution, 0, self.gaps / self.first_gap)
+            gained = np.log(np.maximum(left, self.violations)) / np.log(ANYTIME_TOLERANCE)
+        held = held_at(_ANYTIME_BUDGETS, self._used(budget, lower_budget), gained)
+        return float(np.nan_to_num(held).clip(0, 1).mean())
 
 
 def _best_found(records: Sequence[Record]) -> float:
@@ -113,8 +130,15 @@ def _first_gap(records: Sequence[Record], curves: Sequence[Array], best_found: f
     return max(abs(gaps[np.isfinite(gaps)][:1]).max(initial=0.0) for gaps in from_it or curves)
 
 
+def _sample(record: Record) -> int | None:
+    """The index of the run on whose scenarios the curve was scored, or None if all share theirs."""
+    is_sampled = record.get("sampled_gap", "key" in record)  # a stored run may not say
+    is_shared = record["optimum"] is None and (record.get("common_scenarios") or not is_sampled)
+    return None if is_shared else record["run"]
+
+
 def _finished_runs(records: Sequence[Record]) -> list[FinishedRun]:
-    """All methods' finished runs of one problem and seed. An unknown optimum is their best."""
+    """The runs of one problem that were scored alike. An unknown optimum is their least cost."""
     optimum = records[0]["optimum"]
     if optimum is None:
         optimum = _best_found(records)
@@ -143,14 +167,20 @@ class Standings:
         self.methods = list(dict.fromkeys(record["method"] for record in records))
         self.runs = 1 + max((record["run"] for record in records), default=0)
         self.cells: dict[tuple[str, str], list[Record]] = {}
-        by_seed: dict[tuple[str, int], list[Record]] = {}
+        alike: dict[tuple[str, int | None], list[Record]] = {}
         for record in records:
             self.cells.setdefault((record["problem"], record["method"]), []).append(record)
             if record["status"] == "ok":
-                by_seed.setdefault((record["problem"], record["run"]), []).append(record)
+                alike.setdefault((record["problem"], _sample(record)), []).append(record)
+        for problem, sample in alike:
+            if sample is not None and (problem, None) in alike:
+                raise ValueError(
+                    f"the runs on {problem!r} were scored on different scenarios, so their costs "
+                    "give no best value; run the older ones again"
+                )
         self._finished_runs: dict[tuple[str, str], list[FinishedRun]] = {}
-        for paired in by_seed.values():
-            for run in _finished_runs(paired):
+        for group in alike.values():
+            for run in _finished_runs(group):
                 cell = run.record["problem"], run.record["method"]
                 self._finished_runs.setdefault(cell, []).append(run)
 
@@ -170,16 +200,16 @@ class Standings:
     def finished(self, problem: str, method: str) -> list[FinishedRun]:
         return self._finished_runs.get((problem, method), [])
 
-    def _finished_records(self, method: str) -> list[Record]:
-        return [run.record for problem in self.problems for run in self.finished(problem, method)]
+    def finished_runs(self, method: str) -> list[FinishedRun]:
+        return [run for problem in self.problems for run in self.finished(problem, method)]
 
     def uses_gradients(self, method: str) -> bool:
-        return any(record.get("gradients") for record in self._finished_records(method))
+        return any(run.record.get("gradients") for run in self.finished_runs(method))
 
     def has_axis(self, method: str, against: Axis) -> bool:
         """A method that never asks for a follower solve can only be measured in seconds."""
-        records = self._finished_records(method)
-        return against == "seconds" or all(r.get("counts_solves", True) for r in records)
+        runs = self.finished_runs(method)
+        return against == "seconds" or all(run.record.get("counts_solves", True) for run in runs)
 
     def costs_to_solve(self, tolerance: float, against: Axis = "nfev") -> Array:
         """[method, problem, run]; infinite where unsolved, failed or skipped."""
@@ -191,11 +221,31 @@ class Standings:
                 "tolerance understates what they solve",
                 stacklevel=3,
             )
-        costs = np.full((len(self.methods), len(self.problems), self.runs), np.inf)
+        return self._by_run(lambda run: run.cost_to_solve(tolerance, against), np.inf, against)
+
+    def anytime_scores(self) -> Array:
+        """[method, problem, run]; 0 where a run failed or was skipped, or reports no work."""
+
+        def score(run: FinishedRun) -> float:
+            return run.anytime_score(self.budgets[run.record["problem"]], self.lower_budget)
+
+        return self._by_run(score, 0.0, "nfev")
+
+    def _by_run(
+        self, measure: Callable[[FinishedRun], float], missing: float, against: Axis
+    ) -> Array:
+        """[method, problem, run]: the measure of each finished run that has this axis."""
+        values = np.full((len(self.methods), len(self.problems), self.runs), missing)
         for row, method in enumerate(self.methods):
             if not self.has_axis(method, against):
                 continue
             for column, problem in enumerate(self.problems):
                 for run in self.finished(problem, method):
-                    costs[row, column, run.record["run"]] = run.cost_to_solve(tolerance, against)
-        return costs
+                    values[row, column, run.record["run"]] = measure(run)
+        return values
+
+    def records_of(self, method: str) -> list[Record]:
+        return [run for problem in self.problems for run in self.cells.get((problem, method), [])]
+
+    def failures(self, method: str) -> int:
+        return sum(record["status"] == "failed" for record in self.records_of(method))

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from zsolbench.benchmark.compile_time import CompileTime
-from zsolbench.benchmark.scoring import scores, violations
+from zsolbench.benchmark.scoring import Scores, scores, violations
 from zsolbench.compiling.failures import ModelError
-from zsolbench.compiling.jit import INT, VOID, Indices, kernel
+from zsolbench.compiling.jit import INT, VOID, Array, Indices, kernel
 from zsolbench.implicit.model import compile_problem
 from zsolbench.methods.extras import MissingExtraError
 from zsolbench.methods.registry import MethodLike
@@ -26,6 +26,7 @@ from zsolbench.solving.solve import solve
 WORK_COUNTS = ("upper_projections", "upper_samples", "lower_projections", "lower_samples")
 _CURVE_POINTS = 60
 _WARM_UP_SOLVES = 20  # for each of n + 2
+_COMMON_RUN = 2**31  # the index of no run; its seed gives the scenarios that all runs share
 
 
 class Entrant(NamedTuple):
@@ -118,6 +119,25 @@ def _thinned(history: History) -> Indices:
     return np.unique([0, *np.searchsorted(work, levels, side="right") - 1, len(work) - 1])
 
 
+def _curve_scores(problem: Problem, xs: Array, seed: SeedSequence) -> tuple[Scores, dict[str, Any]]:
+    """The scores of a run's points, and the entries of its record about the last.
+
+    Without a known optimum the least cost of all runs stands in. Their curves are then scored on
+    common scenarios, or the run with the luckiest sample would hold that cost. The last point is
+    also scored on the run's own, so that an interval over runs includes the sampling error.
+    """
+    is_common = problem.optimum is None and problem.scenarios.dim > 0
+    common = SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key[:-1], _COMMON_RUN))
+    curve = scores(problem, xs, common if is_common else seed)
+    last = scores(problem, xs[-1:], seed) if is_common else curve
+    return curve, {
+        "objective": last.objective[-1],
+        "gap": last.gap[-1],
+        "sampled_gap": last.sampled_gap,
+        "common_scenarios": is_common,
+    }
+
+
 def run_trial(problem: Problem, entrant: Entrant, seed: SeedSequence) -> dict[str, Any]:
     """The record of a run. A method that does not apply is skipped."""
     compiler = CompileTime()
@@ -138,7 +158,7 @@ def run_trial(problem: Problem, entrant: Entrant, seed: SeedSequence) -> dict[st
     # The problem's own start sets the target, so it is scored too if the run began elsewhere.
     ahead = [] if entrant.options.get("x0") is None else [problem.start]
     try:
-        scored = scores(problem, np.vstack([*ahead, history.x[kept]]), seed)
+        scored, answer = _curve_scores(problem, np.vstack([*ahead, history.x[kept]]), seed)
     except ModelError as failure:
         return {"status": "failed", "message": str(failure)}
     seconds = compiler.without(began, np.append(history.seconds[kept], result.seconds))
@@ -161,9 +181,7 @@ def run_trial(problem: Problem, entrant: Entrant, seed: SeedSequence) -> dict[st
         "message": result.message,
         "ended_by": result.status.value,
         "x": result.x,
-        "objective": scored.objective[-1],
-        "gap": scored.gap[-1],
-        "sampled_gap": scored.sampled_gap,
+        **answer,
         "violation": violation,
         "seconds": seconds[-1],
         "counts_solves": entrant.method != "saa-nlp",

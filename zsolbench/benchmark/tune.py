@@ -21,16 +21,19 @@ class Tuning:
 
     Attributes:
         best: the options that came first.
-        table: the ranking of all settings, best first, with a column for each option.
+        table: the ranking of all settings, best first, with a column for each option, and the
+            number of runs that `failed`.
         comparison: the runs, with a method for each setting.
+        note: says so if there are too few runs or families for the test to tell settings apart.
     """
 
     best: dict[str, Any]
     table: "pd.DataFrame"
     comparison: "Comparison"
+    note: str = ""
 
     def __repr__(self) -> str:
-        return f"best: {self.best}\n{self.table.to_string(index=False)}"
+        return f"best: {self.best}\n{self.table.to_string(index=False)}\n{self.note}".rstrip()
 
 
 def _settings(grid: Mapping[str, Iterable[Any]]) -> dict[str, dict[str, Any]]:
@@ -62,6 +65,7 @@ def tune(
 ) -> Tuning:
     """Run a method with every combination of options, on common random numbers, and rank them.
 
+    A failed run is unsolved, and of two settings that solve as many, the one that fails less wins.
     The winner's share solved is biased upwards by the choice, so report it on other problems.
 
     Args:
@@ -76,6 +80,8 @@ def tune(
     ...      time_limit=None).best
     {'step': 1}
     """
+    from zsolbench.benchmark.ranking import lack_of_power, ranking  # it loads pandas
+
     checked_tolerance(tolerance)
     if terms.get("archive"):
         raise ValueError("tune ranks a method's own settings; pass archive to compare afterwards")
@@ -85,9 +91,11 @@ def tune(
     comparison = compare(problems, entries, runs, **terms)
     if not any(record["status"] == "ok" for record in comparison.records):
         raise ValueError(f"no run finished, so none is best: {comparison.records[0]['message']}")
-    table = comparison.ranking(tolerance)
+    standings = comparison._standings
+    table = ranking(standings, tolerance)
+    table["failed"] = table.method.map(standings.failures)
     ranked = [settings[label] for label in table.method]
     for place, name in enumerate(grid, start=1):
         heading = f"option {name}" if name in table else name
         table.insert(place, heading, [options[name] for options in ranked])
-    return Tuning(ranked[0], table, comparison)
+    return Tuning(ranked[0], table, comparison, lack_of_power(standings))

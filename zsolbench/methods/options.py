@@ -46,16 +46,16 @@ class Options(pydantic.BaseModel):
             raise ValueError(f"{owner}: bad {name}={given.get(name)!r}. {fault['msg']}") from None
 
 
-def _recorded(value: Any) -> Any:
+def recorded(value: Any) -> Any:
     """An option as JSON can hold it. Any other object is known by its name, or by its type's."""
     if hasattr(value, "tolist") and not isinstance(value, type):
         value = value.tolist()
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, Mapping):
-        return {str(key): _recorded(item) for key, item in value.items()}
+        return {str(key): recorded(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_recorded(item) for item in value]
+        return [recorded(item) for item in value]
     return getattr(value, "__name__", type(value).__name__)
 
 
@@ -67,7 +67,7 @@ class Keywords:
     def __init__(self, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
         self.__given = dict(given)
         for name, value in {**defaults, **given}.items():
-            vars(self)["method_seed" if name == "seed" else name] = _recorded(value)
+            vars(self)["method_seed" if name == "seed" else name] = recorded(value)
 
     def __call__(self, function: Callable[..., Any], first: Any) -> Any:
         return function(first, **self.__given)

@@ -101,8 +101,8 @@ class Cell(NamedTuple):
             return region.project(np.random.default_rng(seed).uniform(*region.bounds))
         return region.center if x0 == "center" else np.full(region.dim, float(x0))
 
-    def repeat(self, run: Callable[[SeedSequence], Run]) -> list[Run]:
-        """All methods share a problem's seeds."""
+    def seed_of(self, index: int) -> SeedSequence:
+        """The seed of that run, which all methods share on a problem."""
         problem = self.settings.get("problem", self.measure)
         # A user's default may be any object, and its text need not be the same in two processes.
         shown = {
@@ -110,6 +110,9 @@ class Cell(NamedTuple):
             for key, value in self.parameters.items()
             if key in self.settings or isinstance(value, int | float | str | None)
         }
-        name = suites.label(problem, shown)
+        return run_seed(self.seed, suites.label(problem, shown), index)
+
+    def repeat(self, run: Callable[[SeedSequence], Run]) -> list[Run]:
+        """The outcome of `run` at each of the cell's seeds."""
         indices = range(self.settings["runs"]) if self.only is None else self.only
-        return [run(run_seed(self.seed, name, index)) for index in indices]
+        return [run(self.seed_of(index)) for index in indices]

@@ -6,7 +6,13 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from zsolbench.benchmark.profiles import Band
-from zsolbench.benchmark.report.figures import draw_bands, journal_figure, legend_below, literal
+from zsolbench.benchmark.report.figures import (
+    draw_bands,
+    journal_figure,
+    legend_below,
+    legend_height,
+    literal,
+)
 from zsolbench.intervals import gap_interval, mean_interval
 from zsolbench.study.rows import AXES, Cell, aligned, is_finished
 
@@ -42,15 +48,15 @@ def case_figure(cells: list[Cell], against: str) -> Figure:
     with journal_figure(height=2.6 + 0.15 * len(cells)) as figure:
         draw_curves(figure.axes[0], cells, against)
         figure.axes[0].set_title(literal(cells[0]["case"]))
-        legend_below(figure, columns=1)
+        legend_below(figure)
     return figure
 
 
 def two_axes_figure(cells: list[Cell]) -> Figure:
     """As the paper's Figure 1: against iterations, and against upper-level samples."""
-    with journal_figure(columns=2, height=2.9, sharey=True) as figure:
+    with journal_figure(columns=2, height=2.3 + legend_height(len(cells)), sharey=True) as figure:
         for ax, against in zip(figure.axes, ("nit", "upper_samples"), strict=True):
             draw_curves(ax, cells, against)
             ax.label_outer()
-        legend_below(figure, columns=5 if len(cells) <= 5 else 4)
+        legend_below(figure)
     return figure

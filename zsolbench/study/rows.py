@@ -1,6 +1,7 @@
 """The one shape of all generated CSV files: a row for each case, method and quantity."""
 
 from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from zsolbench.benchmark.report.estimates import Estimate, number
 from zsolbench.benchmark.report.tables import Table
+from zsolbench.benchmark.report.typeset import Text, joined, marked
 from zsolbench.compiling.jit import Array
 from zsolbench.intervals import Interval, gap_interval, mean_interval
 
@@ -26,9 +28,10 @@ AXES = {
     "lower_projections": "lower-level projections",
     "lower_samples": "lower-level samples",
 }
+_POSITIVE = ("gap", "seconds", *AXES)  # so their intervals stay above zero
 _GRID_POINTS = 40  # as many as a thinned curve has
 MISSING = Interval(np.nan, np.nan, np.nan)
-_REASONS = {"size": "not run: too large", "time": "out of time", "memory": "out of memory"}
+_REASONS = {"size": "too large", "time": "out of time", "memory": "out of memory"}
 
 
 def new_row(
@@ -85,7 +88,7 @@ def summarised(
         outcome = {"status": fault["status"], "note": fault["message"]}
         outcome |= {"limit": fault["limit"]} if "limit" in fault else {}
         return new_row(cell["case"], cell["label"], quantity, MISSING, finished, **outcome)
-    estimator = estimator or (gap_interval if quantity in ("gap", "seconds") else mean_interval)
+    estimator = estimator or (gap_interval if quantity in _POSITIVE else mean_interval)
     estimate = estimator([value(run) if value else run[quantity] for run in runs])
     row = new_row(cell["case"], cell["label"], quantity, estimate, len(runs))
     if quantity == "gap" and runs[0]["optimum"]:
@@ -119,44 +122,60 @@ def as_text(entry: Any) -> str:
     return number(entry, 7) if isinstance(entry, float) else str(entry)
 
 
-def as_estimate(row: Row, digits: int = 4) -> Estimate:
+def _published(row: Row) -> str:
+    """The published value with its own digits, and its interval with the value's exponent.
+
+    >>> _published({"published": "9.7e-4", "published_low": "8.0e-4", "published_high": "1.1e-3"})
+    '9.7 [8.0, 11]e-4'
+    """
+    value, *ends = (as_text(row.get(f"published{end}")) for end in ("", "_low", "_high"))
+    if not all(ends):
+        return value
+    mantissa, letter, exponent = value.partition("e")
+    low, high = (Decimal(end).scaleb(-int(exponent or 0)) for end in ends)
+    return f"{mantissa} [{low:f}, {high:f}]{letter}{exponent}"
+
+
+def as_estimate(row: Row, **style: Any) -> Estimate:
     """A row of a CSV file as a table prints it."""
-    ends = [as_text(row.get(f"published_{end}")) for end in ("low", "high")]
     limit = as_text(row.get("limit"))
+    has_failed = row["status"] == "failed" and not limit
     return Estimate(
         float(row["value"]),
         float(row["ci_low"]),
         float(row["ci_high"]),
         runs=int(row["runs"]),
-        published=as_text(row.get("published")),
-        published_range=" to ".join(ends) if all(ends) else "",
-        verdict="failed"
-        if row["status"] == "failed" and not limit
-        else as_text(row.get("verdict")),
+        published=_published(row),
+        verdict="failed" if has_failed else as_text(row.get("verdict")),
         reason=_REASONS.get(limit, str(row["status"])),
-        digits=digits,
+        **style,
     )
 
 
 def listed(
-    title: str,
-    note: str,
+    title: Text,
+    note: Text,
     data: pd.DataFrame,
     heading: str,
     more: Mapping[str, Any] | None = None,
     names: Mapping[str, str] | None = None,
+    **style: Any,
 ) -> Table:
     """A line for each row of `data`: its keys, its estimate under `heading`, and then `more`.
 
-    `names` puts keys first, under the headings that it gives. A key that all rows share moves into
-    the note.
+    `names` puts keys first, under the headings that it gives. Another case or method that all
+    rows share moves into the title, and runs that differ get a column.
     """
     order = dict.fromkeys([*(names or {}), "case", "method", "quantity"])
-    keys = data[list(order)].rename(columns=names or {})
+    keys = data[list(order)].replace({"quantity": AXES}).map(marked)
     shared = [key for key in keys if len(keys) > 1 and keys[key].nunique() == 1]
+    shared = [key for key in shared if key not in (names or {})]
     for key in shared:
-        note += f" The {key} is {keys[key].iloc[0]} throughout." if key != "quantity" else ""
-    cells = keys.drop(columns=shared)
+        if key != "quantity" and str(name := keys[key].iloc[0]) not in str(title):
+            title = joined(title, " (", name, ")")
+    cells = keys.drop(columns=shared).rename(columns=names or {})
     rows: Any = data.to_dict("records")
-    cells = cells.assign(**{heading: [as_estimate(row) for row in rows], **(more or {})})
-    return Table(title, note, cells, data, keys=keys.shape[1] - len(shared))
+    own = {heading: [as_estimate(row, **style) for row in rows]}
+    if data.runs[data.value.notna()].nunique() > 1:
+        own["runs"] = data.runs
+    return Table(title, note, cells.assign(**own | dict(more or {})), data, keys=cells.shape[1])

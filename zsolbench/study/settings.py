@@ -5,10 +5,10 @@ import itertools
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import yaml
-from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from zsolbench.methods.options import Options, positive_count, unknown_name
 from zsolbench.methods.registry import find_method
@@ -63,8 +63,18 @@ class Series(Options):
                 yield key, value, "chosen"
 
 
+class TableChoice(Options):
+    """What a study's table shows. Its CSV file has everything."""
+
+    columns: Annotated[list[str], Field(min_length=1)] | None = None
+    series: Annotated[list[str], Field(min_length=1)] | None = None
+    caption: str = ""
+    label: str | None = None
+
+
 class File(Options):
     title: str = ""
+    table: dict[str, Any] = {}  # noqa: RUF012
     extends: str | None = None
     against: Literal["nit", "nfev", _WorkCount] = "nfev"
     common: dict[str, Any] = {}  # noqa: RUF012

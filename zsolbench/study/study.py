@@ -10,19 +10,23 @@ from typing import Any
 
 from tqdm import tqdm
 
-from zsolbench.benchmark.records import write_record
+from zsolbench.benchmark.records import write_record, write_whole
 from zsolbench.benchmark.remote import run_on
 from zsolbench.benchmark.report.figures import save_figure
-from zsolbench.benchmark.report.tables import Table
+from zsolbench.benchmark.report.latex import check_label
+from zsolbench.benchmark.report.runs import run_row, runs_frame
+from zsolbench.benchmark.report.tables import Table, csv_text
+from zsolbench.benchmark.report.typeset import marked
 from zsolbench.benchmark.supervisor import Fault, available_cores, run_jobs
 from zsolbench.executors import as_executor
+from zsolbench.methods.options import recorded, unknown_name
 from zsolbench.study import curves, jobs, rows, settings
 from zsolbench.study.cells import Cell, Run
 from zsolbench.study.digests import digest
 from zsolbench.study.measures import MEASURES
 from zsolbench.study.paper.extensions import Extension
 from zsolbench.study.settings import Point
-from zsolbench.study.tables import results_table
+from zsolbench.study.tables import QUANTITIES, results_table
 from zsolbench.study.user_code import is_own
 
 _RUNS = 20  # unless the settings say; the paper's number
@@ -54,6 +58,21 @@ def _named(cells: list[Cell]) -> Iterator[Cell]:
             )
 
 
+def _run_rows(cell: Cell, runs: list[Run]) -> Iterator[rows.Row]:
+    """The rows of a cell's runs, with the function and the parameters that make its problem."""
+    given = {key: value for key, value in cell.parameters.items() if key in cell.settings}
+    problem = {"builder": cell.settings["problem"], "parameters": recorded(given)}
+    names = {"problem": cell.case, "method": cell.label, "solver": cell.settings["method"]}
+    if runs[0].get("is_whole_cell"):  # one of its runs raised, and none was stored
+        runs = [runs[0] | {"status": "unfinished"}] * cell.settings["runs"]
+    for index, run in enumerate(runs):
+        options = recorded(cell.options)
+        if cell.settings.get("x0") is not None:
+            options["x0"] = run.get("settings", cell.settings)["x0"]
+        own = run | names | {"run": index, "options": options}
+        yield run_row(own, cell.seed_of(index)) | problem
+
+
 class Study:
     """Loading it checks the settings and the user's code, and names every cell's record.
 
@@ -81,6 +100,8 @@ class Study:
             ]
             self.cells = [*(self._extension.our_cells() if self._extension else []), *_named(own)]
             self._refuse_equal_names()
+            with settings.mistakes_in("table"):
+                self._choice = self._checked(settings.TableChoice.parse(file.table, "a table"))
             self._keys = [self._key(cell) for cell in self.cells]
         self.jobs = dict(zip(self._keys, self.cells, strict=True))  # equal cells are one job
 
@@ -102,7 +123,7 @@ class Study:
             yield cell
 
     def _refuse_equal_names(self) -> None:
-        taken = self._extension.our_labels() if self._extension else set()
+        taken = self._extension.our_names() if self._extension else {}
         owners: dict[tuple[str, str], str] = {}
         for cell in self.cells:
             if cell.label in taken:
@@ -116,6 +137,25 @@ class Study:
                     f"{cell.label!r} on {cell.case}"
                 )
             owners[cell.case, cell.label] = cell.series
+
+    def _checked(self, choice: settings.TableChoice) -> settings.TableChoice:
+        """The choice, in which each series has been replaced by its labels."""
+        check_label(choice.label)
+        extension = self._extension
+        quantities = extension.quantities if extension else QUANTITIES
+        for name in choice.columns or []:
+            if name not in quantities:
+                raise unknown_name("column", name, quantities)
+        ours = extension.our_names() if extension else {}
+        labels = {name: [label] for name, label in ours.items()}
+        for cell in self.cells:
+            for name in {cell.series, cell.label} - ours.keys():
+                labels.setdefault(name, []).append(cell.label)
+        for name in choice.series or []:
+            if name not in labels:
+                raise unknown_name("series", name, labels)
+        shown = [label for name in choice.series or [] for label in labels[name]]
+        return choice.model_copy(update={"series": shown or None})
 
     def _key(self, cell: Cell) -> str:
         with settings.mistakes_in(f"series {cell.series}"):
@@ -171,7 +211,7 @@ class Study:
 
         def runs(key: str, cell: Cell) -> list[Run]:
             if key in errors:
-                return [{"status": "failed", "message": errors[key]}]
+                return [{"status": "failed", "message": errors[key], "is_whole_cell": True}]
             if (record := jobs.stored(self.record(key))) is None:
                 raise ValueError(f"{cell.label} on {cell.case} has not been run; its key is {key}")
             return record["cells"][0]["runs"]
@@ -179,16 +219,29 @@ class Study:
         pairs = zip(self._keys, self.cells, strict=True)
         return [{**cell._asdict(), "runs": runs(key, cell)} for key, cell in pairs]
 
-    def build(self, cells: list[rows.Cell]) -> Table:
-        """Write the table in three forms, and the figures."""
-        file, extension = self._file, self._extension
+    def _table(self, cells: list[rows.Cell]) -> Table:
+        file, extension, choice = self._file, self._extension, self._choice
+        title = file.title or (extension.title if extension else self.name)
         if extension and extension.number:
-            table = extension.table(cells)
+            table = extension.table(cells, choice.columns, choice.series)
+            title = file.title or str(table.title)
         else:
-            title = extension.title if extension else self.name
-            table = results_table(self.name, title, cells, file.against)
-        table = dataclasses.replace(table, title=file.title or table.title)
+            usual = ["gap", "seconds", "nfev", file.against]
+            table = results_table(self.name, cells, choice.columns or usual, choice.series)
+        return dataclasses.replace(
+            table,
+            title=marked(choice.caption or title),
+            number=None if choice.caption else table.number,
+            label=choice.label,
+        )
+
+    def build(self, cells: list[rows.Cell]) -> Table:
+        """Write the table in three forms, the table of runs, and the figures."""
+        file, extension, table = self._file, self._extension, self._table(cells)
         table.save(self.output, self.name)
+        pairs = zip(self.cells, cells, strict=True)
+        runs = runs_frame(row for cell, done in pairs for row in _run_rows(cell, done["runs"]))
+        write_whole(self.output / f"{self.name}-runs.csv", csv_text(runs))
         if extension and not extension.number:
             save_figure(curves.two_axes_figure(cells), self.output, self.name)
             return table

@@ -1,64 +1,57 @@
-"""Tables with a line for each case, and a group of columns for each series."""
+"""A study's table, with the columns and series that it chooses."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from zsolbench.benchmark.report.estimates import Estimate
-from zsolbench.benchmark.report.tables import Table
-from zsolbench.benchmark.report.typeset import Text, marked
-from zsolbench.study.rows import AXES, Cell, as_estimate, as_frame, is_finished, summarised
+from zsolbench.benchmark.report.estimates import DIGITS
+from zsolbench.benchmark.report.tables import Entry, Table, side_by_side
+from zsolbench.benchmark.report.typeset import marked
+from zsolbench.benchmark.standings import COUNTS
+from zsolbench.study.rows import AXES, Cell, Row, as_estimate, as_frame, is_finished, summarised
 
+QUANTITIES = ("gap", "objective", "seconds", *COUNTS)  # that any study can show
 _NOTE = (
-    "Means over runs, in which all series share a case's seeds. The gap is the expected cost less "
-    "the optimum; where that is unknown, the objective is the expected cost. Seconds leave out "
-    "compilation."
+    "They are means, and all series share a case's seeds. The gap is the expected cost, or "
+    "objective, less the optimum, and seconds leave out compilation."
 )
 
 
-class Entry(NamedTuple):
-    line: tuple[str, ...]
-    group: Text
-    heading: Text
-    estimate: Estimate
+def chosen_rows(
+    data: pd.DataFrame, quantities: Sequence[str], methods: Sequence[str] | None = None
+) -> Iterator[Row]:
+    """The rows of these quantities and methods, in their order. By default all methods count."""
+    for quantity in dict.fromkeys(quantities):
+        for method in dict.fromkeys(methods or data.method):
+            own = data[(data.quantity == quantity) & (data.method == method)]
+            yield from own.to_dict("records")
 
 
-def side_by_side(
-    title: str, note: str, data: pd.DataFrame, keys: Sequence[Text], entries: Iterable[Entry]
+def results_table(
+    name: str, cells: list[Cell], columns: Sequence[str], series: Sequence[str] | None
 ) -> Table:
-    """The entries decide which lines and columns there are, so none can be left out."""
-    lines: dict[tuple[str, ...], None] = {}
-    series: dict[Text, dict[Text, dict[tuple[str, ...], Estimate]]] = {}
-    for line, group, heading, estimate in entries:
-        lines[line] = None
-        series.setdefault(group, {}).setdefault(heading, {})[line] = estimate
-    columns = [(group, *column) for group, own in series.items() for column in own.items()]
-    cells = pd.DataFrame(
-        [[*line, *(own.get(line, "") for *_, own in columns)] for line in lines],
-        columns=[*keys, *(heading for _, heading, _ in columns)],
-    )
-    groups = (*[""] * len(keys), *(group for group, *_ in columns))
-    return Table(title, note, cells, data, len(keys), groups)
+    """The chosen columns and series. The data has every cell's accuracy, seconds and work.
 
-
-def results_table(name: str, title: str, cells: list[Cell], against: str) -> Table:
-    """Each cell's gap or objective, its seconds, and its work."""
+    Where a case has no known optimum, its objective stands in for its gap.
+    """
     no_optimum = {c["case"] for c in cells if is_finished(c) and c["runs"][0]["gap"] is None}
-    counts = dict.fromkeys(["nfev", "nfev" if against == "nit" else against])
-    rows = [
-        summarised(cell, quantity)
-        for cell in cells
-        for quantity in ("objective" if cell["case"] in no_optimum else "gap", "seconds", *counts)
-    ]
-    data = as_frame(name, rows)
+
+    def measured(cell: Cell) -> list[str]:
+        if cell["case"] in no_optimum:
+            return ["objective", "seconds", *COUNTS]
+        return [each for each in QUANTITIES if each != "objective" or each in columns]
+
+    data = as_frame(name, (summarised(cell, each) for cell in cells for each in measured(cell)))
+    shown = list(columns)
+    if "gap" in shown and "objective" not in shown:
+        shown.insert(shown.index("gap") + 1, "objective")
     entries = (
         Entry(
-            (row["case"],),
-            marked(row["method"]),
+            (marked(row["case"]),),
             AXES.get(row["quantity"]) or row["quantity"],
-            as_estimate(row),
+            marked(row["method"]),
+            as_estimate(row, digits=DIGITS.get(row["quantity"], 3)),
         )
-        for row in rows
+        for row in chosen_rows(data, shown, series)
     )
-    return side_by_side(title, _NOTE, data, ["case"], entries)
+    return side_by_side(name, _NOTE, data, ["case"], entries)

@@ -80,7 +80,7 @@ def draw_plans(
     )
     heights = [1.2 + _BAR_INCHES * changed.size, *([_MAP_INCHES] if places else [])]
     layout: dict[str, Any] = {"height": np.mean(heights), "height_ratios": heights}
-    with journal_figure(columns=2, rows=len(heights), **layout) as figure:
+    with journal_figure(columns=2, rows=len(heights), width=6.8, **layout) as figure:
         left, right, *maps = figure.axes
         _bars(left, network, tolled, [each.tolls for each in plans])
         left.set(xlabel="toll, in units of time")

@@ -1,51 +1,57 @@
 """A table's columns as they are printed, in any format."""
 
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from zsolbench.benchmark.report.estimates import Estimate, run_count
+from zsolbench.benchmark.report.estimates import Estimate, common_format
 from zsolbench.benchmark.report.typeset import Text, Typeset
 
-_IS_NUMERIC = re.compile(r"[-+\d.,e% ]*")
+_IS_NUMERIC = re.compile(r"[-+\d.,e% ()]*")
+
+Cell = Text | Estimate
 
 
 class Column(NamedTuple):
-    group: Text  # a heading that neighbours share
+    """Where methods stand side by side, `heading` is the method's, and `quantity` is above it."""
+
+    quantity: Text
     heading: Text
-    cells: list[Text | Estimate]
-    is_numeric: bool
-    runs: str = ""  # that all of its estimates have
+    cells: Sequence[Cell]
+    is_numeric: bool = True
+
+    @property
+    def published(self) -> list[str]:
+        return [cell.published if isinstance(cell, Estimate) else "" for cell in self.cells]
 
 
-Block = list[Column]  # columns that must stay side by side
-
-
-def block(group: Text, heading: Text, given: Sequence[Any]) -> Block:
-    """The column, and after a column of estimates their runs and their published values."""
+def column(quantity: Text, heading: Text, given: Iterable[Any]) -> Column:
     cells = [cell if isinstance(cell, Typeset | Estimate) else str(cell) for cell in given]
-    own = [cell if isinstance(cell, Estimate) else Estimate(0.0) for cell in cells]
-    counts = [run_count(each.runs or 0) if each.is_sampled else "" for each in own]
-    shared = set(counts) - {""}
-    beside: dict[str, list[Any]] = {
-        "from": counts if len(shared) > 1 else [],
-        "paper": [each.published for each in own],
-        "paper's CI": [each.published_range for each in own],
-    }
     is_numeric = all(isinstance(c, Estimate) or _IS_NUMERIC.fullmatch(str(c)) for c in cells)
-    return [
-        Column(group, heading, cells, is_numeric, "".join(shared) if len(shared) == 1 else ""),
-        *(Column(group, name, texts, True) for name, texts in beside.items() if any(texts)),
-    ]
+    return Column(quantity, heading, cells, is_numeric)
 
 
-def rows(columns: Sequence[Column], keys: int, indices: Sequence[int]) -> list[list[Any]]:
-    """Those rows, with the first `keys` cells left empty as far as they repeat those above."""
-    shown, above = [], None
-    for index in indices:
-        row, same = [column.cells[index] for column in columns], 0
-        while above and same < keys - 1 and row[same] == above[same]:
-            same += 1
-        shown.append([""] * same + row[same:])
-        above = row
+def in_one_format(columns: Sequence[Column]) -> list[Column]:
+    """The columns, whose estimates share a number format, so that they compare at a glance."""
+    shared = common_format([c for own in columns for c in own.cells if isinstance(c, Estimate)])
+
+    def formatted(cell: Cell) -> Cell:
+        return replace(cell, format=shared) if isinstance(cell, Estimate) else cell
+
+    return [own._replace(cells=list(map(formatted, own.cells))) for own in columns]
+
+
+def by_quantity(columns: Iterable[Column]) -> list[list[Column]]:
+    return [list(same) for _, same in itertools.groupby(columns, lambda own: own.quantity)]
+
+
+def with_published(columns: Iterable[Column]) -> list[Column]:
+    """The columns, each followed by one of its published values if it has any."""
+    shown = []
+    for own in columns:
+        shown.append(own)
+        if any(own.published):
+            shown.append(Column(own.quantity, "paper", own.published))
     return shown

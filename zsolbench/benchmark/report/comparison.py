@@ -1,20 +1,25 @@
 """What `compare` returns."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.axes import Axes
 
-from zsolbench.benchmark.ranking import ranking
+from zsolbench.benchmark.ranking import lack_of_power, ranking
 from zsolbench.benchmark.records import read_record, write_record
 from zsolbench.benchmark.report import plots, summary
 from zsolbench.benchmark.report.figures import given_or_new
 from zsolbench.benchmark.report.folder import write_report
+from zsolbench.benchmark.report.runs import run_row, runs_frame
 from zsolbench.benchmark.report.tables import csv_text
+from zsolbench.benchmark.report.typeset import marked
 from zsolbench.benchmark.standings import Axis, Record, Standings
 from zsolbench.benchmark.terms import merged, terms_of
+from zsolbench.benchmark.trials import run_seed
 from zsolbench.compiling.jit import Array
 from zsolbench.methods.options import unknown_name
 
@@ -60,24 +65,42 @@ class Comparison:
 
     def ranking(
         self,
-        tolerance: float = 1e-2,
+        tolerance: float | None = None,
         *,
         methods: Sequence[str] | None = None,
         families: Mapping[str, str] | None = None,
     ) -> pd.DataFrame:
-        """The methods, best first, in the columns method, solved, low, high and p_value.
+        """The methods, best first, in the columns method, score, low, high and p_value.
 
-        `solved` is the share of runs solved, and `low` and `high` its 95% interval. A tie goes to
-        less work, and then to a smaller gap. `p_value` is that of a paired test against the best,
-        with Holm's correction over all pairs. Both take a family of problems as one observation.
+        `score` is the anytime score: the digits of the first gap that a run has gained, out of
+        four, in the mean over twelve budgets from a hundredth of the budget to all of it. A method
+        that reports no work has none. `low` and `high` are the 95% interval. `p_value` is that of a
+        paired test against the best, and allows for all pairs. Both take a family of problems as
+        one observation, and a warning says if there are too few for the test. A tie goes to fewer
+        failures, then to less work, and then to a smaller gap.
 
         Args:
-            tolerance: the share of the gap at the start within which a run is solved.
+            tolerance: ranks by `solved` in place of `score`, which is the share of runs that end
+                within this share of the gap at the start.
             methods: those to rank. Fewer, if chosen beforehand, give the test more power.
             families: a family's name by a problem's label. By default a built-in problem has its
                 family in the suites, and any other is its own.
         """
-        return ranking(self._standings, tolerance, methods, families)
+        table = ranking(self._standings, tolerance, methods, families)
+        if caveat := lack_of_power(self._standings, families):
+            warnings.warn(caveat, stacklevel=2)
+        return table
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each run, with its outcome, its work and the arguments that repeat it.
+
+        A row's run is `solve(problem, solver, **options, rng=seed)`, with the seed
+        `numpy.random.SeedSequence(row.seed, spawn_key=row.spawn_key)`.
+        """
+        return runs_frame(
+            run_row(record, run_seed(int(record["seed"]), record["problem"], record["run"]))
+            for record in self.records
+        )
 
     def summary(self) -> pd.DataFrame:
         """A row for each problem and method. Estimates and 95% intervals are over finished runs.
@@ -108,7 +131,7 @@ class Comparison:
         against: Axis = "nfev",
         methods: Sequence[str] | None = None,
     ) -> Axes:
-        """The share of runs solved against work. Bootstrap intervals are bands, or bars if many."""
+        """The share of runs solved against work. The 95% intervals are bands, or bars if many."""
         ax = given_or_new(ax)
         return plots.data_profile(self._standings, ax, tolerance, against, methods, legend)
 
@@ -160,7 +183,10 @@ class Comparison:
         if columns not in (None, "method"):
             raise unknown_name("layout of columns", columns, ["method"])
         build = summary.methods_table if columns else summary.summary_table
-        return build(self._standings, methods).latex(caption, label)
+        table = build(self._standings, methods)
+        return replace(
+            table, title=marked(caption) if caption else table.title, label=label
+        ).latex()
 
     def to_markdown(self) -> str:
         return summary.summary_table(self._standings).markdown()

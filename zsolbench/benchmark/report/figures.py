@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -24,10 +25,12 @@ _PAPER: Any = dict(
         Path(__file__).parents[2] / "paper.mplstyle", use_default_template=False
     )
 )
-_COLUMN_HEIGHT = _PAPER["figure.figsize"][1]
+_COLUMN_WIDTH, _COLUMN_HEIGHT = _PAPER["figure.figsize"]
+PAGE_WIDTH = 4.8  # inches, or 122 mm
 COLOURS = tuple(_PAPER["axes.prop_cycle"].by_key()["color"])
 _MAX_BANDS = 4  # more than these hide one another
 _MAX_INSIDE = 6  # a legend with more entries would cover the curves
+_TIGHT = {"labelspacing": 0.25, "columnspacing": 0.9, "handletextpad": 0.4}
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^vDP<>X*"
 
@@ -42,12 +45,21 @@ def _paper_style() -> Any:
 
 @contextlib.contextmanager
 def journal_figure(
-    columns: int = 1, rows: int = 1, height: float = _COLUMN_HEIGHT, **layout: Any
+    columns: int = 1,
+    rows: int = 1,
+    height: float = _COLUMN_HEIGHT,
+    width: float | None = None,
+    **layout: Any,
 ) -> Iterator[Figure]:
-    """A grid of axes, one or two journal columns wide. The style lasts for the block alone."""
+    """A grid of axes, with sizes in inches that scale with the user's own `figure.figsize`.
+
+    By default a single column of axes fits a journal's column, and several fit its page, so that
+    text is printed at its own size. The style lasts for the block alone.
+    """
+    width = width or (PAGE_WIDTH if columns > 1 else _COLUMN_WIDTH)
     with mpl.rc_context(_paper_style()):
-        width, usual = mpl.rcParams["figure.figsize"]
-        size = width * min(columns, 2), usual * rows * height / _COLUMN_HEIGHT
+        usual_width, usual_height = mpl.rcParams["figure.figsize"]
+        size = usual_width * width / _COLUMN_WIDTH, usual_height * rows * height / _COLUMN_HEIGHT
         figure = Figure(figsize=size, layout="constrained")
         figure.subplots(rows, columns, **layout)
         yield figure
@@ -66,6 +78,7 @@ def image(figure: Figure, kind: str = "png") -> bytes:
 def save_figure(figure: Figure, folder: Path, name: str) -> None:
     for kind in ("pdf", "png"):
         write_whole(folder / f"{name}.{kind}", image(figure, kind))
+        figure.set_layout_engine("none")  # laying it out again would double the time
 
 
 def literal(label: str) -> str:
@@ -113,18 +126,26 @@ def _legend(owner: Axes | Figure, lines: Sequence[Any], **place: Any) -> Legend:
     return legend
 
 
+def _fitted_legend(owner: Axes | Figure, lines: Sequence[Any], room: float, **place: Any) -> None:
+    """Add a legend with the fewest rows that fit into `room` pixels."""
+    rows = 1
+    while lines:
+        legend = _legend(owner, lines, ncols=math.ceil(len(lines) / rows), **place, **_TIGHT)
+        excess = legend.get_window_extent().width / (0.97 * room)
+        if excess <= 1 or rows >= len(lines):
+            return
+        legend.remove()
+        rows = math.ceil(excess) if rows == 1 else rows + 1
+
+
 def _legend_under(ax: Axes, lines: Sequence[Any]) -> None:
-    """In as many columns as fit. Alone in its figure, it may reach under the vertical label too."""
+    """Add a legend below the axes. Alone in its figure, it may reach under the vertical label."""
     owner = ax.figure if len(ax.figure.axes) == 1 else ax
     drop = 3.7 * ax.xaxis.label.get_fontproperties().get_size_in_points() / 72  # ticks and label
     below = ax.transAxes + ScaledTranslation(0, -drop, ax.figure.dpi_scale_trans)
     anchor = blended_transform_factory(BboxTransformTo(owner.bbox), below)
-    place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": anchor}
-    tight = {"labelspacing": 0.2, "columnspacing": 0.6, "handletextpad": 0.4, "borderaxespad": 0}
-    for columns in (3, 2, 1):
-        legend = _legend(ax, lines, ncols=columns, **place, **tight)
-        if legend.get_window_extent().width < 0.97 * owner.bbox.width:
-            break
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": anchor}
+    _fitted_legend(ax, lines, owner.bbox.width, borderaxespad=0, **place)
 
 
 def given_or_new(ax: Axes | None) -> Axes:
@@ -162,12 +183,13 @@ def draw_bands(
     `styles` numbers the curves' looks, so that a method keeps its own in panels with different
     fields. Such a field may be large: then bars replace the bands, and style 0 is drawn on top.
     """
-    lines, is_crowded = [], styles is not None and len(bands) > _MAX_BANDS
+    lines: list[Any] = []
+    is_crowded = styles is not None and len(bands) > _MAX_BANDS
     for index, (name, band) in zip(styles or range(len(bands)), bands.items(), strict=True):
         look = _look(index)
         colour, width = look["color"], look["linewidth"]
         stride = max(np.size(band.x) // 6, 1)
-        spaced = slice(index % stride, None, stride)
+        spaced = slice(stride * len(lines) // len(bands), None, stride)
         if is_crowded:
             x, _, low, high = (np.asarray(part)[spaced] for part in band)
             ax.vlines(x, low, high, color=colour, linewidth=0.6 * width, alpha=0.55)
@@ -198,13 +220,14 @@ def draw_bands(
     return ax
 
 
-def legend_below(figure: Figure, columns: int, **style: Any) -> None:
-    """One legend for all axes, which draw each curve alike."""
-    lines = max((ax.get_lines() for ax in figure.axes), key=len)
-    _legend(figure, lines, loc="outside lower center", ncols=columns, **style)
+def legend_height(entries: int) -> float:
+    """The inches to allow below a wide figure for its legend, at two entries a row."""
+    return 0.13 * math.ceil(entries / 2)
 
 
-def legend_beside(ax: Axes) -> None:
-    """A legend to the right of the axes, in the order of the curves' last heights."""
-    lines = sorted(ax.get_lines(), key=lambda line: -np.asarray(line.get_ydata())[-1])
-    _legend(ax, lines, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.2)
+def legend_below(figure: Figure, title: str | None = None) -> None:
+    """Add one legend for all axes, which draw each curve alike."""
+    lines = {line.get_label(): line for ax in figure.axes for line in ax.get_lines()}
+    size = mpl.rcParams["legend.fontsize"]
+    place = {"loc": "outside lower center", "title": title, "title_fontsize": size}
+    _fitted_legend(figure, list(lines.values()), figure.bbox.width, **place)

@@ -25,16 +25,16 @@ Row = tuple[str, Axis, Sequence[str]]  # of a figure: its title, its axis and it
 
 
 def profile_figure(standings: Standings, draw: Callable[..., Any], rows: Sequence[Row]) -> Figure:
-    """A column for each tolerance. Each row names its methods in the order that they finish."""
-    with figures.journal_figure(columns=2, rows=len(rows), height=2.3, squeeze=False) as figure:
-        figure.set_figwidth(figure.get_figwidth() * 1.2)  # for the legends
+    """The profiles, with a column for each tolerance."""
+    height = 2.1 + figures.legend_height(len(standings.methods)) / len(rows)
+    with figures.journal_figure(2, len(rows), height, sharey=True) as figure:
         for index, (title, against, methods) in enumerate(rows):
             pair = figure.axes[2 * index : 2 * index + 2]
             for ax, tolerance in zip(pair, TOLERANCES, strict=True):
                 draw(standings, ax, tolerance, against, methods, False)
                 ax.set_title(f"{title}, tolerance {tolerance:g}")
             pair[1].set_ylabel("")
-            figures.legend_beside(pair[1])
+        figures.legend_below(figure)
     return figure
 
 
@@ -52,10 +52,11 @@ def _profile_rows(standings: Standings, against: Axis) -> list[Row]:
 
 
 def _convergence_figure(standings: Standings, problem: str, work: Axis) -> Figure:
-    with figures.journal_figure(columns=2, height=2.9) as figure:
+    height = 2.2 + figures.legend_height(len(standings.methods))
+    with figures.journal_figure(columns=2, height=height) as figure:
         plots.convergence(standings, figure.axes[0], problem, work, False).set_title("")
         plots.convergence(standings, figure.axes[1], problem, "seconds", False).set_title("")
-        figures.legend_below(figure, columns=4)
+        figures.legend_below(figure)
     return figure
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from zsolbench.benchmark.profiles import Band, held_at, performance_ratios, profile
-from zsolbench.benchmark.ranking import family
+from zsolbench.benchmark.profiles import Band, held_at, performance_ratios
+from zsolbench.benchmark.ranking import families_of, profile
 from zsolbench.benchmark.report import figures
 from zsolbench.benchmark.report.summary import mean_gap
 from zsolbench.benchmark.standings import AXES, Axis, Standings, spent
@@ -29,7 +29,7 @@ def _costs(standings: Standings, shown: list[str], tolerance: float, against: Ax
 
 
 def _bands(standings: Standings, shown: list[str], costs: Array, grid: Array) -> dict[str, Band]:
-    families = [family(problem) for problem in standings.problems]
+    families = families_of(standings)
     return {name: profile(own, grid, families) for name, own in zip(shown, costs, strict=True)}
 
 
@@ -53,6 +53,8 @@ def data_bands(
     if against != "nfev":
         first = _SHORTEST_TIME if against == "seconds" else 1.0
         last = 1.5 * costs[np.isfinite(costs)].max(initial=10 * first)
+    if (solved := costs[np.isfinite(costs)]).size:  # before the first success, all curves are 0
+        first = max(first, solved.min() / 2)
     return _bands(standings, shown, costs, np.geomspace(first, last, _PROFILE_POINTS))
 
 
@@ -88,7 +90,7 @@ def performance_profile(
 ) -> Axes:
     against = "nfev" if against == "simplex" else against  # n + 1 cancels in a ratio
     bands = performance_bands(standings, tolerance, against, methods)
-    return _draw(standings, ax, bands, f"{AXES[against]} / those of the best method", legend)
+    return _draw(standings, ax, bands, f"{AXES[against]} / least", legend)
 
 
 def convergence(

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zsolbench.benchmark.ranking import family, ranking
-from zsolbench.benchmark.report.estimates import Estimate, estimates, named, number
-from zsolbench.benchmark.report.tables import Table
-from zsolbench.benchmark.report.typeset import marked
+from zsolbench.benchmark.ranking import lack_of_power, ranking
+from zsolbench.benchmark.report.estimates import DIGITS, Estimate, estimates, named, p_value
+from zsolbench.benchmark.report.tables import Entry, Table, side_by_side
+from zsolbench.benchmark.report.typeset import joined, marked
 from zsolbench.benchmark.standings import FEASIBLE, FinishedRun, Standings, floats
 from zsolbench.intervals import (
     Interval,
@@ -22,6 +22,7 @@ from zsolbench.intervals import (
 )
 from zsolbench.methods.options import unknown_name
 
+SCORE = "The score is the share of four digits gained, in the mean from 1% to all"
 _MISSING = Interval(np.nan, np.nan, np.nan)
 # They come last in the CSV form, and `summary` has only the columns before them.
 _ONLY_IN_TABLES = [
@@ -93,24 +94,23 @@ def summary_table(standings: Standings, methods: Sequence[str] | None = None) ->
     data = pd.DataFrame([_row(standings, *pair) for pair in pairs if pair in standings.cells])
     data = data[[*data.columns.drop(_ONLY_IN_TABLES), *_ONLY_IN_TABLES]]
     cells = data[["problem", "method", "status"]].map(marked)
-    cells["objective"] = estimates(data, "objective", digits=7)
+    cells["objective"] = estimates(data, "objective", digits=DIGITS["objective"])
     shown = {"gap": "gap", "median gap": "median_gap", "stuck": "stuck"}
     shown |= {"violation": "violation"} if (data.violation > 0).any() else {}
     for heading, name in (shown | {"solves": "nfev", "seconds": "seconds"}).items():
         cells[heading] = estimates(data, name)
+    if data.runs[data.runs > 0].nunique() > 1:
+        cells.insert(3, "runs", data.runs)
     note = (
-        f"Means over finished runs of {_budgets(standings)}. A stuck run stalled with "
-        "over 1% of its first gap left. Where some runs stick, the interval of the mean is too "
-        "narrow, so read the median and the share stuck. The median's interval needs five runs."
+        f"Only finished runs count, each of {_budgets(standings)}. A stuck run stalled with over "
+        "1% of its first gap left; where some do, read the median, whose interval needs five runs."
     )
     return Table("Summary", note, cells, data, keys=2)
 
 
-def _cells_of(standings: Standings, problem: str, rows: pd.DataFrame) -> list[Estimate]:
-    """Each method's gap, or its objective if the optimum is unknown, with the least marked."""
-    cells = (
-        estimates(rows, "objective", digits=7) if rows.gap.isna().all() else estimates(rows, "gap")
-    )
+def _cells_of(standings: Standings, problem: str, rows: pd.DataFrame, name: str) -> list[Estimate]:
+    """Each method's estimate of that quantity, with the least marked."""
+    cells = estimates(rows, name, digits=DIGITS[name])
     can_win = [
         status == "ok"
         and all(run.violations[-1] <= FEASIBLE for run in standings.finished(problem, method))
@@ -126,48 +126,65 @@ def _cells_of(standings: Standings, problem: str, rows: pd.DataFrame) -> list[Es
 
 
 def methods_table(standings: Standings, methods: Sequence[str] | None = None) -> Table:
-    """A row for each problem and a column for each method."""
-    shown, data = standings.chosen(methods), summary_table(standings, methods).data
-    lines = []
+    """Each method's gap on each problem, or its objective where the optimum is unknown."""
+    data = summary_table(standings, methods).data
+    entries = []
     for problem, rows in data.groupby("problem", sort=False):
-        own = dict(zip(rows.method, _cells_of(standings, problem, rows), strict=True))
-        lines.append([marked(problem), *(own.get(method, "") for method in shown)])
+        name = "objective" if rows.gap.isna().all() and rows.objective.notna().any() else "gap"
+        own = zip(rows.method, _cells_of(standings, problem, rows, name), strict=True)
+        entries += [Entry((marked(problem),), f"mean {name}", marked(m), cell) for m, cell in own]
+    entries.sort(key=lambda entry: str(entry.quantity))
     note = (
-        f"The mean gap over finished runs of {_budgets(standings)}, or the mean objective where "
-        "the optimum is unknown. Bold marks the least mean among the methods whose runs all "
-        "finished and kept the constraints; it is not a test."
+        f"Only finished runs count, each of {_budgets(standings)}. Bold marks the least mean among "
+        "the methods whose runs all finished and kept the constraints; it is not a test."
     )
-    cells = pd.DataFrame(lines, columns=["problem", *map(marked, shown)])
-    return Table("Mean gap of each method", note, cells, data)
+    return side_by_side("Mean gap of each method", note, data, ["problem"], entries)
+
+
+def ranking_data(standings: Standings, tolerances: Sequence[float]) -> pd.DataFrame:
+    """The ranking by the anytime score, with the share solved at each tolerance."""
+    data = ranking(standings).rename(columns={"low": "score_low", "high": "score_high"})
+    for tolerance in tolerances:
+        shares = ranking(standings, tolerance).set_index("method")[["solved", "low", "high"]]
+        names = list(named(f"solved_{tolerance:g}", _MISSING))
+        data = data.join(shares.set_axis(names, axis=1), on="method")
+    return data.assign(runs=standings.runs)
+
+
+def ranking_columns(data: pd.DataFrame, tolerances: Sequence[float]) -> dict[str, Any]:
+    """The printed columns that follow the score, from `ranking_data`."""
+    shares = {
+        f"solved to {each:.0e}".replace("e-0", "e-"): estimates(
+            data, f"solved_{each:g}", decimals=2
+        )
+        for each in tolerances
+    }
+    return {"p": [p_value(value) for value in data.p_value], **shares}
 
 
 def ranking_table(standings: Standings, tolerances: Sequence[float]) -> Table:
-    """The ranking at each tolerance."""
-    data = pd.concat({each: ranking(standings, each) for each in tolerances}, names=["tolerance"])
-    data = data.reset_index(level=0).reset_index(drop=True)
-    data = data.rename(columns={"low": "solved_low", "high": "solved_high"})
+    data = ranking_data(standings, tolerances)
     cells = pd.DataFrame(
-        {"tolerance": data.tolerance.map(number), "method": data.method.map(marked)}
+        {
+            "method": data.method.map(marked),
+            "score": estimates(data, "score", decimals=2),
+            **ranking_columns(data, tolerances),
+        }
     )
-    cells["share solved"] = estimates(data.assign(runs=standings.runs), "solved")
-    cells["p-value"] = [number(value, 2) for value in data.p_value]
-    units, kind = len(set(map(family, standings.problems))), "families of problems"
-    if len(standings.problems) == 1:
-        units, kind = standings.runs, "runs"
-    least = min(max(math.comb(len(standings.methods), 2), 1) * 2.0 ** (1 - units), 1)
-    note = (
-        f"Best first, within {_budgets(standings)}. Intervals and tests against the best take "
-        f"the {kind} as independent; there are {units}. With Holm's correction over all pairs of "
-        f"methods, no p-value here can be below {number(least, 2)}."
+    units = "runs" if len(standings.problems) == 1 else "families of problems"
+    note = f"{SCORE} of {_budgets(standings)}. " + (
+        lack_of_power(standings)
+        or f"Intervals are over {units}, and so is the max-T test against the best."
     )
-    return Table("Ranking", note, cells, data, keys=2)
+    return Table("Ranking", note, cells, data)
 
 
 def overview(standings: Standings) -> pd.DataFrame:
     """The summary for a terminal: the median and the share stuck appear only if a run stuck."""
     table = summary_table(standings)
-    cells = table.cells.copy()
-    cells.insert(3, "runs", table.data.runs)
+    cells = pd.DataFrame({own.heading: map(str, own.cells) for own in table.columns})
+    if "runs" not in cells:
+        cells.insert(3, "runs", table.data.runs)
     return cells if (table.data.stuck > 0).any() else cells.drop(columns=["median gap", "stuck"])
 
 
@@ -177,11 +194,13 @@ def tables(standings: Standings) -> dict[str, Table]:
     paired = differences(standings, baseline)
     cells = paired[["problem", "method"]].map(marked)
     cells["difference"] = estimates(paired, "difference", runs="pairs")
-    title, note = f"Objective less that of {baseline}", "Paired by run; negative is better."
+    title = joined("Objective less that of ", marked(baseline))
+    note = "Differences are paired by run, and negative is better."
     made = {"summary": whole, "differences": Table(title, note, cells, paired, keys=2)}
     data = whole.data
     faults = data.loc[data.status != "ok", ["problem", "method", "status", "failed", "message"]]
     if len(faults):
-        note = "The first message of each."
-        made["faults"] = Table("Failed and skipped", note, faults, faults, keys=2)
+        cells = faults.assign(problem=faults.problem.map(marked), method=faults.method.map(marked))
+        note = "The message is that of the first such run."
+        made["faults"] = Table("Failed and skipped", note, cells, faults, keys=2)
     return made

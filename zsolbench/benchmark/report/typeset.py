@@ -7,23 +7,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from zsolbench.benchmark.report.estimates import Estimate
+from zsolbench.benchmark.report.symbols import with_commands
 
 # A pair of dollar signs, with a space inside both or inside neither, and no digit after it. So a
-# price stays text. So does a pair around a character that would end a cell or a line in TeX.
+# price stays text, as do ($) and $/MWh. So does a pair around a character that would end a
+# cell or a line in TeX.
 _FORMULA = r"(?:[^$\\%#&]|\\[^$])+?"
-MATHS = rf"(?<!\\)\$(?:(?!\s){_FORMULA}(?<!\s)| {_FORMULA} )\$(?!\d)"
+_MATHS = rf"(?<!\\)\$((?![\s)/]){_FORMULA}(?<!\s)| {_FORMULA} )\$(?!\d)"
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
-    **{character: f"{{{character}}}" for character in "[]*"},  # each can extend a preceding \\
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
-    "\N{DOWNWARDS ARROW}": r"$\downarrow$",
-    "\N{UPWARDS ARROW}": r"$\uparrow$",
-    "\N{NOT EQUAL TO}": r"$\neq$",
 }
 _MARKDOWN = {"&": "&amp;", "<": "&lt;", ">": "&gt;", **{c: "\\" + c for c in "\\`*_|$~"}}
 # The little of TeX that our tables use, as HTML, so that the page needs no script.
@@ -40,12 +38,21 @@ _HTML_MATHS = {
 }
 
 
+def _one_line(text: str) -> str:
+    return re.sub(r"\s+", " ", text)
+
+
 def latex_text(text: str) -> str:
-    return " ".join(text.split()).translate(str.maketrans(_LATEX)).replace("--", "-{}-")
+    escaped = _one_line(text).translate(str.maketrans(_LATEX)).replace("--", "-{}-")
+    return with_commands(escaped)
+
+
+def _latex_maths(tex: str) -> str:
+    return f"${with_commands(_one_line(tex), is_maths=True)}$"
 
 
 def markdown_text(text: str) -> str:
-    return " ".join(text.split()).translate(str.maketrans(_MARKDOWN)).replace("](", "]\\(")
+    return _one_line(text).translate(str.maketrans(_MARKDOWN)).replace("](", "]\\(")
 
 
 def _greek(command: re.Match[str]) -> str:
@@ -72,19 +79,15 @@ def _html_maths(tex: str) -> str:
 
 @dataclass(frozen=True)
 class Typeset:
-    """Text with TeX between dollar signs. `marked` makes one from a user's label."""
+    """Text and TeX in turns, beginning and ending with text. `marked` makes one from a label."""
 
-    source: str
+    parts: tuple[str, ...]
 
     def __str__(self) -> str:
-        return self.source
+        return self.rendered(str, "${}$".format)
 
     def rendered(self, text: Callable[[str], str], maths: Callable[[str], str]) -> str:
-        parts = re.split(rf"({MATHS}|\s+)", self.source)
-        return "".join(
-            text(part) if index % 2 == 0 else maths(part[1:-1]) if part.strip() else " "
-            for index, part in enumerate(parts)
-        )
+        return "".join((maths if index % 2 else text)(p) for index, p in enumerate(self.parts))
 
 
 Text = str | Typeset
@@ -105,14 +108,28 @@ def marked(label: str) -> Text:
     >>> as_latex(marked(r"$\\eta_0$ at 5%")), as_latex(marked("from $5 to $10"))
     ('$\\\\eta_0$ at 5\\\\%', 'from \\\\$5 to \\\\$10')
     """
-    formulas = re.findall(MATHS, label)
-    return Typeset(label) if formulas and all(map(_is_balanced, formulas)) else label
+    parts = tuple(re.split(_MATHS, label))
+    return Typeset(parts) if parts[1:] and all(map(_is_balanced, parts[1::2])) else label
+
+
+def joined(*texts: Text, between: str = "") -> Text:
+    """The texts as one, in which the dollar signs of two of them never make a pair.
+
+    >>> as_latex(joined(marked("$x$"), "a$b", "c$d", between=", "))
+    '$x$, a\\\\$b, c\\\\$d'
+    """
+    parts = [""]
+    for index, text in enumerate(texts):
+        first, *rest = text.parts if isinstance(text, Typeset) else [text]
+        parts[-1] += (between if index else "") + first
+        parts += rest
+    return Typeset(tuple(parts)) if parts[1:] else parts[0]
 
 
 def as_latex(cell: object) -> str:
     if isinstance(cell, Typeset):
-        return cell.rendered(latex_text, "${}$".format)
-    text = re.sub(r"(?<![\w}])-(?=\d)|(?<=\{\[\})-", "$-$", latex_text(str(cell)))
+        return cell.rendered(latex_text, _latex_maths)
+    text = re.sub(r"(?<![^\s\[(=])-(?=\d)", "$-$", latex_text(str(cell)))
     if isinstance(cell, Estimate) and cell.is_best:
         return rf"\textbf{{\boldmath {text}}}" if "$" in text else rf"\textbf{{{text}}}"
     return text

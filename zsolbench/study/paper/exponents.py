@@ -8,22 +8,25 @@ import pandas as pd
 
 from zsolbench.benchmark.report.estimates import estimates, named
 from zsolbench.benchmark.report.tables import Table
+from zsolbench.benchmark.report.typeset import Text, joined
 from zsolbench.study.paper.slopes import MARGIN, as_exponent, fitted, proven_exponents, rate_verdict
-from zsolbench.study.rows import MISSING, Cell, Row, is_finished, listed, new_row, summarised
+from zsolbench.study.rows import (
+    MISSING,
+    Cell,
+    Row,
+    as_text,
+    is_finished,
+    listed,
+    new_row,
+    summarised,
+)
 
 TITLES = {1: "Complexity of the single-stage methods", 2: "Complexity of the two-stage methods"}
-RULE = (
-    f"Consistent: both intervals lie below {1 / MARGIN:g} times the paper's exponent, a margin "
-    "that covers the logarithms of its bounds. Above the bound: the interval of the last decade "
-    "lies above that. Anything else is inconclusive."
-)
 _NOTE = (
-    "Work grows as accuracy^-exponent, and the intervals are bootstrapped over runs. The first "
-    "exponent is fitted over the stated decades of work, and the second over the last decade of "
-    "iterations. Accuracy is the mean gap, or for zsol-nonconvex the mean squared residual "
-    f"mapping at x_R. {RULE} Parameters follow the theorems, except that zsol-nonconvex takes a "
-    "larger step, without which its runs would not leave their transient."
+    "Work grows as a power of the inverse accuracy, whose exponent is fitted over the stated "
+    "decades of work and over the last decade of iterations."
 )
+_RULE = f"It is consistent if both intervals lie below {1 / MARGIN:g} times the paper's bound."
 
 
 def exponent_rows(cell: Cell) -> Iterator[Row]:
@@ -42,15 +45,20 @@ def exponent_rows(cell: Cell) -> Iterator[Row]:
         yield row | named("last", as_exponent(fit.last))
 
 
-def exponent_table(stages: int, data: pd.DataFrame, remark: str = "") -> Table:
+def exponent_table(stages: int, data: pd.DataFrame, remark: Text = _RULE) -> Table:
     """Table 1 or 2, from the rows of the methods for so many stages."""
     data = data.reindex(
         columns=data.columns.union(["decades", *named("last", MISSING)], sort=False)
     )
     more: dict[str, Any] = {
+        "bound": data.published.map(as_text),
         "decades": ["" if pd.isna(decades) else f"{decades:.1f}" for decades in data.decades],
-        "last decade": estimates(data, "last"),
+        "last decade": estimates(data, "last", decimals=2),
         "verdict": data.verdict,
     }
-    table = listed(TITLES[stages], f"{_NOTE} {remark}".strip(), data, "exponent", more)
-    return dataclasses.replace(table, number=stages)
+    names = {"case": "case", "method": "method", "quantity": "work"}
+    note = joined(_NOTE, " ", remark)
+    table = listed(
+        TITLES[stages], note, data.assign(published=""), "exponent", more, names, decimals=2
+    )
+    return dataclasses.replace(table, data=data, number=stages)

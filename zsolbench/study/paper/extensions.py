@@ -1,21 +1,26 @@
 """`extends:`: a user's series on the cases of one of the paper's tables, or of its Figure 1."""
 
+import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from zsolbench.benchmark.report.tables import Table
+from zsolbench.benchmark.report.typeset import Text, joined, marked
+from zsolbench.benchmark.standings import COUNTS
+from zsolbench.benchmark.trials import WORK_COUNTS
 from zsolbench.methods.options import unknown_name
 from zsolbench.study import rows, settings
 from zsolbench.study.cells import Cell
 from zsolbench.study.measures import MEASURES
 from zsolbench.study.paper import exponents
 from zsolbench.study.paper.files import ROWS, SETTINGS
-from zsolbench.study.paper.layouts import LAYOUTS, in_papers_layout, limits_note, table_rows
+from zsolbench.study.paper.layouts import LAYOUTS, in_papers_layout, short_names, table_rows
 from zsolbench.study.settings import Point
+from zsolbench.study.tables import QUANTITIES
 
 _SHARED = ("x0", "runs", "name")  # what a case holds besides its problem
 _TEXTS = ("published", "published_low", "published_high", "verdict")
@@ -32,7 +37,7 @@ _SOURCES = {
     "table02": _Source(("complexity",), 2),
     "table03": _Source(("table03",), 3),
     "table04": _Source(("table03",), 4),
-    "table05": _Source(("table05",), 5, "N={N}"),  # the powers name a column, and not a market
+    "table05": _Source(("table05",), 5, "N={N}"),  # a series adds its powers, if it has any
     "table06": _Source(("table06",), 6),
     "table07": _Source(("table06",), 7),
     "table08": _Source(("table08",), 8),
@@ -86,8 +91,8 @@ class Extension:
         for key in own.series.model_fields_set & place.keys():
             if getattr(own.series, key) != place[key]:
                 raise ValueError(f"{self.name} has the {key} {place[key]!r}; leave {key} out")
-        across = LAYOUTS[self.number].across if self.number in LAYOUTS else ()
-        place["case"] += "".join(f" {key}={{{key}}}" for key in across if key in own.settings)
+        options = LAYOUTS[self.number].options if self.number in LAYOUTS else ()
+        place["case"] += "".join(f" {key}={{{key}}}" for key in options if key in own.settings)
         # An equal number in another form, such as 1.0 for 1, would give other seeds.
         problem = _problem(case)
         stated = {
@@ -104,7 +109,7 @@ class Extension:
         if self.number in exponents.TITLES and not own.series.proven:
             raise ValueError(
                 f"{self.name} needs the exponent that you proved for each count of work, "
-                "as in `proven: {upper_samples: 2}`"
+                "as in `proven: {upper_samples: 2}` beside `chosen`"
             )
         free = set(LAYOUTS[self.number].keys) - {"problem"} if self.number in LAYOUTS else set()
         differences = [
@@ -132,37 +137,66 @@ class Extension:
             return []
         return [settings.cell_at(point, MEASURES, 0, SETTINGS) for point in self.points]
 
-    def our_labels(self) -> set[str]:
-        return set(self._rows.method) if self.number else set()
+    def our_names(self) -> dict[str, str]:
+        """The method of each stored column, by its name and by its heading."""
+        if not self.number:
+            return {}
+        headings = {heading: method for method, heading in short_names(self.number).items()}
+        return {method: method for method in self._rows.method} | headings
 
-    def _remark(self, cells: list[rows.Cell]) -> str:
-        labels = ", ".join(dict.fromkeys(cell["label"] for cell in cells))
-        remark = f"Only {labels} ran here. The rest are zsolbench's stored results"
+    @property
+    def quantities(self) -> list[str]:
+        """Those that a study may choose as its columns."""
         if self.number in exponents.TITLES:
-            remark += f". The proven exponents of {labels} are those stated in the settings."
-        else:
-            remark += ", whose seconds come from another machine."
-        starts = {point.settings.get("x0") for point in self._cases}
-        moved = dict.fromkeys(c["label"] for c in cells if c["settings"].get("x0") not in starts)
-        if moved:
-            remark += f" The start of {', '.join(moved)} is not that of the other series."
-        return remark + " Their seeds are not those of the stored results." * bool(cells[0]["seed"])
+            return list(WORK_COUNTS)
+        return [*LAYOUTS[self.number].quantities, *COUNTS] if self.number else list(QUANTITIES)
 
-    def table(self, cells: list[rows.Cell]) -> Table:
-        """Our stored rows, with those of the user's cells."""
-        number, remark = self.number, self._remark(cells)
-        assert number
-        is_rates = number in exponents.TITLES
-        rows_of = exponents.exponent_rows if is_rates else functools.partial(table_rows, number)
-        new = [row for cell in cells for row in rows_of(cell)]
+    def _remark(self, cells: list[rows.Cell]) -> Text:
+        """The sentence that says what ran here, and how its terms differ from ours."""
+
+        def names(own: list[rows.Cell]) -> Text:
+            return joined(*map(marked, dict.fromkeys(c["label"] for c in own)), between=", ")
+
+        parts = ["Only ", names(cells), " ran here"]
+        parts += [", with other seeds"] if cells[0]["seed"] else []
+        starts = {point.settings.get("x0") for point in self._cases}
+        if moved := [cell for cell in cells if cell["settings"].get("x0") not in starts]:
+            parts += [", and ", names(moved), " from another start"]
+        if self.number in exponents.TITLES:
+            return joined(*parts, ", against the bound that its settings state.")
+        return joined(*parts, "; the rest are zsolbench's results, timed on another machine.")
+
+    def _our_work(self, number: int) -> list[Any]:
+        """The rows with the work of each stored cell."""
+        places = self._rows[["case", "method", *LAYOUTS[number].settings]].drop_duplicates()
+        return pd.read_csv(ROWS / "further/work.csv").merge(places).to_dict("records")
+
+    def _with_ours(self, number: int, new: list[rows.Row]) -> pd.DataFrame:
         both = [*list[Any](self._rows.to_dict("records")), *new]
         cases = list(dict.fromkeys(row["case"] for row in both))
-        data = rows.as_frame(number, sorted(both, key=lambda row: cases.index(row["case"])))
-        if is_rates:
-            return exponents.exponent_table(number, data, remark)
-        programs = [p.settings for p in self.points if p.settings.get("method") == "saa-nlp"]
-        limits = [limits_note(programs[0])] if "saa-nlp" in self.our_labels() else []
-        layout = LAYOUTS[number]
-        return in_papers_layout(
-            number, layout.title, " ".join([layout.note, *limits, remark]), data
-        )
+        return rows.as_frame(number, sorted(both, key=lambda row: cases.index(row["case"])))
+
+    def table(
+        self,
+        cells: list[rows.Cell],
+        columns: Sequence[str] | None = None,
+        series: Sequence[str] | None = None,
+    ) -> Table:
+        """Our stored rows with those of the user's cells, of which it shows the chosen ones."""
+        number, remark = self.number, self._remark(cells)
+        assert number
+        if number in LAYOUTS:
+            new = [row for cell in cells for row in table_rows(number, cell, more=COUNTS)]
+            data = self._with_ours(number, self._our_work(number) + new)
+            return in_papers_layout(number, data, remark, columns, series)
+        # Here a count of work names its exponent, so the work itself needs another name.
+        totals = [
+            rows.summarised(cell, count) | {"quantity": f"total_{count}"}
+            for cell in cells
+            for count in COUNTS
+        ]
+        new = [row for cell in cells for row in exponents.exponent_rows(cell)]
+        data = self._with_ours(number, new + totals)
+        is_shown = data.quantity.isin(columns or COUNTS) & data.method.isin(series or data.method)
+        shown = exponents.exponent_table(number, data[is_shown], remark)
+        return dataclasses.replace(shown, data=data)
