@@ -136,3 +136,8 @@ def test_awkward_labels_are_drawn_in_each_format(kind, tmp_path):
         COMPARISON.plot_convergence().figure.savefig(path := tmp_path / f"figure.{kind}")
     wanted = {"svg": b"$5 to $10", "pdf": b"DejaVuSans-Oblique", "pgf": rb"mine, $\eta_0^2$ \& 5\%"}
     assert wanted[kind] in path.read_bytes()
+
+
+def test_a_report_is_written_even_if_no_run_finished(tmp_path):
+    records = [run | {"status": "failed", "message": "no luck"} for run in COMPARISON.records[:3]]
+    assert "no luck" in type(COMPARISON)(records, 100).save(tmp_path).read_text()

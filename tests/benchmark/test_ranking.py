@@ -148,6 +148,7 @@ def test_the_score_counts_violations_failures_and_the_lower_budget():
     table = zb.Comparison(records, 100).ranking()
     assert list(table.method) == ["heavy", "breaks", "fails", "no work"]
     np.testing.assert_allclose(table.score, [1 / 6, 1 / 8, 0, np.nan])
+    assert zb.Comparison(records, 100).ranking(methods=["no work"]).score.isna().all()
 
 
 @pytest.mark.parametrize(("shape", "units"), [((5, 9), "families"), ((1, 5), "runs")])

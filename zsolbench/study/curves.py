@@ -38,8 +38,6 @@ def draw_curves(ax: Axes, cells: list[Cell], against: str = "nit", legend: bool 
         bands[name] = band(work, accuracy, are_gaps)
     is_positive = any(np.any(one.mean > 0) for one in bands.values())
     ylabel = "mean gap" if are_gaps else "mean objective"
-    if not any(one.x.size for one in bands.values()):
-        ax.set_xlim(1, 10)  # a logarithmic axis cannot place itself around no data
     draw_bands(ax, bands, AXES[against], ylabel, legend=legend, log_y=are_gaps and is_positive)
 
 

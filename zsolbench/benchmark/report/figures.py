@@ -212,6 +212,8 @@ def draw_bands(
             markevery=spaced,
             drawstyle="steps-post" if steps else "default",
         )
+    if not any(np.isfinite(band.mean).any() for band in bands.values()):
+        ax.set(xlim=(1, 10), ylim=(0.1, 1))  # a logarithmic axis cannot place itself around no data
     ax.set(xlabel=xlabel, ylabel=ylabel, xscale="log", yscale="log" if log_y else "linear")
     if legend and len(lines) > _MAX_INSIDE:
         _legend_under(ax, lines)

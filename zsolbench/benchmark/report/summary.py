@@ -154,9 +154,7 @@ def ranking_data(standings: Standings, tolerances: Sequence[float]) -> pd.DataFr
 def ranking_columns(data: pd.DataFrame, tolerances: Sequence[float]) -> dict[str, Any]:
     """The printed columns that follow the score, from `ranking_data`."""
     shares = {
-        f"solved to {each:.0e}".replace("e-0", "e-"): estimates(
-            data, f"solved_{each:g}", decimals=2
-        )
+        f"solved to {each:g}": estimates(data, f"solved_{each:g}", decimals=2)
         for each in tolerances
     }
     return {"p": [p_value(value) for value in data.p_value], **shares}
