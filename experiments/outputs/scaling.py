@@ -1,5 +1,7 @@
 """Time against the number of followers."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
@@ -13,7 +15,7 @@ from zsolbench.intervals import Interval, gap_interval
 from zsolbench.study.rows import MISSING, Cell, is_finished
 
 _SOLVES = 200
-_STEP_RANGE = 20  # of the right panel; above it, a run's fixed cost is all that one would see
+_STEP_RANGE = 8  # times the least step; above it, a run's fixed cost is all that one would see
 _OVERHEADS = 4  # from this multiple of the overhead up, an error in the overhead hardly matters
 
 
@@ -75,7 +77,8 @@ def figure(scaling: list[Cell]) -> Figure:
     with journal_figure(columns=2, height=3.1) as drawn:
         for ax, (ylabel, bands) in zip(drawn.axes, panels.items(), strict=True):
             styles = [list(totals).index(name) for name in bands]
-            draw_bands(ax, bands, "followers N", ylabel, legend=False, styles=styles)
-        drawn.axes[1].set_ylim(top=_STEP_RANGE * drawn.axes[1].dataLim.ymin)
+            look: Any = {"log_y": bands is totals, "legend": False, "styles": styles}
+            draw_bands(ax, bands, "followers N", ylabel, **look)
+        drawn.axes[1].set_ylim(0, _STEP_RANGE * drawn.axes[1].dataLim.ymin)
         legend_below(drawn, "fitted exponent of N in the time, with its 95% interval")
     return drawn
