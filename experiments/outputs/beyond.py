@@ -147,7 +147,9 @@ def auto_planted(auto_planted: list[Cell]) -> Table:
         "natural unit, plus 30 times the error of one value. It is falsely converged if it has the "
         "status converged and is not solved."
     )
-    return listed("auto on planted problems", note, as_frame("auto_planted", rows), "share")
+    return listed(
+        "auto on planted problems", note, as_frame("auto_planted", rows), "share", decimals=4
+    )
 
 
 def coverage(coverage: list[Cell]) -> Table:

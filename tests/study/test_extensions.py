@@ -81,6 +81,14 @@ def test_a_study_chooses_columns_and_series_of_ours_too(study):
     assert text.count("consistent") == 4
 
 
+def test_counts_of_work_are_printed_whole(study):
+    rows = rows_of(typeset(study("table08", table="columns: [lower_samples]")))
+    first = next(row for row in rows if row[0] == "1")
+    stored = pd.read_csv(ROOT / "paper_tables/further/work.csv")
+    ours = stored.query("case == 'a=1 b=0 c=1 d=1' and quantity == 'lower_samples'").value.item()
+    assert first[4:] == [f"{ours:.0f}", "77"] and ours > 1e7
+
+
 def test_a_column_that_ours_lack_is_refused(study):
     with pytest.raises(ValueError, match="unknown column 'gap'"):
         study("table08", table="columns: [gap]")

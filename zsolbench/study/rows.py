@@ -137,7 +137,9 @@ def _published(row: Row) -> str:
 
 
 def as_estimate(row: Row, **style: Any) -> Estimate:
-    """A row of a CSV file as a table prints it."""
+    """A row of a CSV file as a table prints it. Work is in whole numbers, however large."""
+    if row["quantity"] in AXES:
+        style = {"decimals": 0} | style
     limit = as_text(row.get("limit"))
     has_failed = row["status"] == "failed" and not limit
     return Estimate(

@@ -19,6 +19,7 @@ _ROW_STRETCH = 0.95  # of a row against a line of text; so Table 3 fits one page
 _PAGE = 60.5  # rows
 _CAPTION_SIZE, _CAPTION_SKIP = 1.25, 1.5  # its letters against a row's; the space around it
 _RULES, _GAP = 2.5, 0.3  # a panel's rules and the skip below it; the skip between sets of rows
+_MISCOUNT = 0.25  # allowed for each wrapped row, since TeX may need one more line than we count
 _WIDEST_GAP = 2.8  # between columns
 _FLOATS_IN_WAITING = 12  # LaTeX can hold back only a few dozen
 
@@ -70,7 +71,8 @@ class _Tabular:
     def height(self, indices: Sequence[int]) -> float:
         lines = _RULES + self.has_quantities + max(map(_lines, self.headings, self.widths)) - _GAP
         for name, rows in self._sets(indices):
-            lines += _GAP + sum(max(map(_lines, row, self.widths)) for row in rows)
+            heights = [max(map(_lines, row, self.widths)) for row in rows]
+            lines += _GAP + sum(heights) + _MISCOUNT * sum(own > 1 for own in heights)
             lines += _lines(name, LINE) if self.panel.titles else 0
         return lines
 
