@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import zsolbench as zb
@@ -111,6 +111,13 @@ def beside_a_large_row(seed, sign):
     return program.in_units(*units)
 
 
+@example(39)
+@example(61)
+@example(223)
+@example(360)
+@example(395)
+@example(415)
+@example(583)
 @given(SEEDS)
 def test_a_large_right_side_excuses_no_other_row(seed):
     assert refusal(*programs.stated(beside_a_large_row(seed, 1), False)).code == EMPTY_SET
@@ -205,3 +212,22 @@ def test_solves_that_fail_are_counted_apart_from_points_with_no_response():
     assert implicit.work.failed_solves == 2 and implicit.failure.is_solver_failure
     implicit.values(np.array([[3.0]]), NO_SCENARIO, strict=False)
     assert implicit.work.failed_solves == 2 and not implicit.failure.is_solver_failure
+
+
+@pytest.mark.slow
+def test_a_rounded_matrix_whose_followers_run_off_near_the_start(outside_data):
+    """MacMPEC's ralphmod, with its published optimum."""
+    data = np.load(outside_data("problems/ralphmod.npz"))
+    P, c, M, N, q = (np.ascontiguousarray(data[name]) for name in "PcMNq")
+    problem = zb.Problem(
+        lambda x, y, w: y @ (P @ y) / 2 + c @ y,
+        lambda x, y, w: N @ x + M @ y + q,
+        zb.Box(np.zeros(4), 1000),
+        zb.Box(np.zeros(100), np.inf),
+    )
+
+    def stop_there(result):
+        if result.fun < -683.03:
+            raise StopIteration
+
+    assert zb.solve(problem, x0=np.zeros(4), rng=0, callback=stop_there).status == "stopped"

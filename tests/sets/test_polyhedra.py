@@ -246,3 +246,15 @@ def test_a_large_right_side_hides_no_contradiction(large, unit):
     assert zb.Polyhedron(A, [1, -1 + 1e-5, -large]).dim == 3
     with pytest.raises(ValueError, match="empty"):
         zb.Polyhedron(A, [1, -1 - 1e-5, -large])
+
+
+@given(st.integers(0, 10**6), st.booleans())
+def test_tiny_entries_do_not_make_a_polyhedron_empty(seed, is_bounded):
+    """Gaussian dispersion from some sources to fewer receptors."""
+    rng = np.random.default_rng(seed)
+    size = rng.integers(5, 30)
+    distances = rng.uniform(0, size, (rng.integers(2, size), 1)) - np.arange(size)
+    A = np.exp(-(distances**2) / 10 ** rng.uniform(-0.5, 1))
+    point = rng.uniform(0, 2, size) * (rng.random(size) < 0.3)
+    bounds = [zb.Box(np.zeros(size), 5)] * is_bounded
+    assert zb.Intersection(zb.Polyhedron(A_eq=A, b_eq=A @ point), *bounds).dim == size

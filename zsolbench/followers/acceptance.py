@@ -37,7 +37,7 @@ _PROBE = 1e-6  # relative length of a test secant
 _LONGEST_SECANT = 0.1  # relative; along a longer one, a curved mapping can seem far too steep
 _DROWNED = 1e-7  # a hundred times ACCURACY, so that the tolerance stays far below a row's data
 GROWTH = 10  # of an unknown in one solve, from which it may have drifted
-_GOLDEN = 0.6180339887498949  # its multiples are spread evenly, and no model shares their pattern
+GOLDEN = 0.6180339887498949  # its multiples are spread evenly, and no model shares their pattern
 
 
 @helper
@@ -126,7 +126,7 @@ def passes_on_secant(
 def _place_probe(region: Any, y: Array, sizes: Array, attempt: int, probe: Array) -> None:
     lower, upper = region.lowers[0], region.uppers[0]
     for i in range(y.size):
-        share = (i + 1) * (attempt + 1) * _GOLDEN % 1
+        share = (i + 1) * (attempt + 1) * GOLDEN % 1
         move = _PROBE * sizes[i] * (1 + share) / 2
         if y[i] + move > upper[i] or (attempt > 0 and share < 0.5 and y[i] - move >= lower[i]):
             move = -move

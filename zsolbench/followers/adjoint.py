@@ -38,7 +38,7 @@ from zsolbench.followers.equilibration import (
     scales_from_squares,
 )
 from zsolbench.followers.factors import factor, solve
-from zsolbench.followers.native import FOLLOWERS, keep_alive, place
+from zsolbench.followers.native import FOLLOWERS, keep_alive, place, poll_at
 from zsolbench.followers.newton import solve_by_newton
 from zsolbench.tracing.tape import ON_Y, forward, reverse
 
@@ -123,6 +123,7 @@ def _transposed_product(
         reverse(tape, vector, ON_Y, out, out)
         return
     for row in range(len(rows)):
+        poll_at(row)
         forward(x, y, rows[row], tape)
         reverse(tape, weights[row] * vector, ON_Y, out, out)
 
@@ -166,6 +167,7 @@ def adjoint_by_products(
     f, sizes, free, residual, image = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     f.fill(0.0)
     for row in range(len(rows)):
+        poll_at(row)
         add_to(f, weights[row], forward(x, y, rows[row], tape))
     set_sizes(sizes, y, y)
     for i in range(size):

@@ -21,7 +21,9 @@ import numpy as np
 
 from zsolbench.compiling.failures import EMPTY_SET, NO_SOLUTION, NOT_CONVERGED, OK
 from zsolbench.compiling.jit import Array
+from zsolbench.followers.conditions import SMALL
 from zsolbench.sets.pieces import Projector
+from zsolbench.sets.polyhedra import nearest_in
 from zsolbench.sets.programs import ScaledPolyhedron
 
 Mapping = Callable[[Array], Array]
@@ -31,6 +33,9 @@ _INSIDE = 0.999  # of the way to a bound, where a mapping may be undefined
 _CANCELLED = 1e-10  # a sum this much smaller than its terms is their rounding
 _LONG_DIFFERENCE = 2.0**60  # so long a step loses no digit of a slope to the constant term
 _MAX_ENTRIES = 10**7  # of the mapping's matrix, about 0.1 GB
+_ROUNDING = 2e-16
+_DEFINITE = 1e-6  # a least eigenvalue that rounding cannot have made
+_MAX_DENSE = 2000  # followers, up to which eigenvalues cost less than the libraries' programs
 _MAX_VERTICES = 3  # one is enough unless the minimiser of the gap was inexact
 
 
@@ -79,6 +84,17 @@ def _coefficients(
     return M, here - M @ origin
 
 
+def _least_eigenvalue(M: Any) -> float:
+    """That of M's symmetric part at a unit diagonal, or 0 if M is too large to tell."""
+    if M.shape[0] > _MAX_DENSE:
+        return 0.0
+    scales = np.sqrt(np.abs(M.diagonal()))
+    used = np.flatnonzero(scales)
+    block = M.toarray()[np.ix_(used, used)] / np.outer(scales[used], scales[used])
+    least = np.linalg.eigvalsh((block + block.T) / 2).min(initial=np.inf if scales.all() else 0)
+    return float(least / np.abs(block).max(initial=1))
+
+
 def _solve_complementarity(K: Any, q: Array, lower: Array, upper: Array) -> tuple[int, Array]:
     """OK and z, or else EMPTY_SET if the polyhedron above is empty, or NOT_CONVERGED."""
     from scipy import sparse
@@ -117,28 +133,74 @@ def _solve_complementarity(K: Any, q: Array, lower: Array, upper: Array) -> tupl
     return code, point[:size] * units[:size]
 
 
-def solve_affine(mapping: Mapping, region: Projector, start: Array, z: Array) -> int:
+def _solve_definite(M: Any, c: Array, region: Projector, z: Array) -> int:
+    """OK and z, by a projection in the metric of a small, symmetric and positive definite M.
+
+    The projection finds the right rows even where multipliers dwarf the followers, as no program
+    with absolute tolerances does.
+    """
+    from scipy import linalg, optimize
+
+    size = c.size
+    is_symmetric = abs(M - M.T).max() <= _CANCELLED * abs(M).max()
+    if size > SMALL or not is_symmetric or _least_eigenvalue(M) < _DEFINITE:
+        return NOT_CONVERGED
+    root = linalg.inv(linalg.cholesky(M.toarray()))  # with y = root u, the cost is a distance
+    A, first = region.matrix.toarray(), region.inequalities
+    rows = np.vstack([A, -A[first:], np.eye(size), -np.eye(size)])
+    limits = np.concatenate([region.b, -region.b[first:], region.upper, -region.lower])
+    if (
+        u := nearest_in(-c @ root, (rows @ root)[limits < np.inf], limits[limits < np.inf])
+    ) is None:
+        return NOT_CONVERGED
+    y = root @ u
+    is_near = _ROUNDING * np.abs(root).sum(axis=1) * np.linalg.norm(u) + _CANCELLED * np.abs(y)
+    is_active = (limits - rows @ y <= np.abs(rows) @ is_near) & rows.any(axis=1)
+    # Rounding in the large entries of u has spoilt the small ones of y, which the rows restore.
+    y += linalg.lstsq(rows[is_active], (limits - rows @ y)[is_active])[0] if is_active.any() else 0
+    weights, normals = np.zeros(limits.size), rows[is_active] @ root
+    if is_active.any():
+        lengths = np.linalg.norm(normals, axis=1)
+        weights[is_active] = optimize.nnls(normals.T / lengths, -u - c @ root)[0] / lengths
+    multipliers, opposite, _ = np.split(weights, np.cumsum([len(A), len(A) - first]))
+    multipliers[first:] -= opposite
+    y = np.select(np.split(is_active[-2 * size :], 2), [region.upper, region.lower], y)
+    z[:] = np.append(y, multipliers)
+    return OK
+
+
+def solve_affine(
+    mapping: Mapping, region: Projector, start: Array, projects: bool, z: Array
+) -> int:
     """Overwrite z = (y, multipliers) with an equilibrium, which the caller must still test.
 
     Args:
         mapping: G as a function of y alone.
         region: the follower set, placed at (x, w).
         start: a y near which the mapping is defined.
+        projects: whether to use `_solve_definite` in the place of the programs.
         z: gets the answer.
 
     Returns:
         OK; EMPTY_SET or NO_SOLUTION, if HiGHS has shown that; or NOT_CONVERGED, also where the
-        mapping is not affine or the set is not a polyhedron.
+        mapping is not affine and monotone or the set is not a polyhedron.
     """
     from scipy import sparse
 
+    if region.has_no_point():
+        return EMPTY_SET
     lower, upper = region.lower, np.maximum(region.lower, region.upper)
     rows = np.flatnonzero(np.isfinite(region.b))
     A, b, is_equality = region.matrix[rows], region.b[rows], rows >= region.inequalities
     with np.errstate(all="ignore"):
         found = None if region.pieces.is_curved else _coefficients(mapping, start, lower, upper)
     if found is None:
-        return EMPTY_SET if region.has_no_point() else NOT_CONVERGED
+        return NOT_CONVERGED
+    if projects:
+        return _solve_definite(*found, region, z)
+    # Rounded data can leave M just short of monotone. The programs then chase rays for seconds.
+    if np.isinf(upper - lower).any() and _least_eigenvalue(found[0]) < -_CANCELLED:
+        return NOT_CONVERGED
     code, solution = _solve_complementarity(
         sparse.block_array([[found[0], A.T], [-A, None]], format="csr"),
         np.append(found[1], b),
@@ -146,7 +208,7 @@ def solve_affine(mapping: Mapping, region: Projector, start: Array, z: Array) ->
         np.append(upper, np.full(b.size, np.inf)),
     )
     if code == EMPTY_SET:
-        return EMPTY_SET if region.has_no_point() else NO_SOLUTION
+        return NO_SOLUTION
     z[:] = 0.0
     z[np.append(np.arange(lower.size), lower.size + rows)] = solution
     return code

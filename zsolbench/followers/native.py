@@ -33,9 +33,10 @@ from zsolbench.sets.region import PLACE_FUNCTION, PROJECT_FUNCTION, REGION
 
 UNLIMITED = 2**62
 _EVALUATIONS_PER_POLL = 64  # for Ctrl-C; an ordinary solve ends before its first
+_ROWS_PER_POLL = 1024
 
 WORKSPACES: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()  # by handle
-NEWTON, LIBRARIES, FEASIBILITY = range(3)  # the solvers that `fall_back` reaches
+NEWTON, LIBRARIES, PROJECTION, FEASIBILITY = range(4)  # the solvers that `fall_back` reaches
 
 
 @structref.register
@@ -170,6 +171,13 @@ def keep_alive(array: Array) -> None:
 
 
 @helper
+def poll_at(row: int) -> None:
+    """Look for Ctrl-C and the time limit now and then, in a loop over a batch's scenarios."""
+    if row % _ROWS_PER_POLL == _ROWS_PER_POLL - 1:
+        poll()
+
+
+@helper
 def call_lower(followers: Any, x: Array, y: Array, w: Array) -> Array:
     result = followers.function(x, y, w, followers.data)
     if result.size != y.size:
@@ -191,6 +199,7 @@ def mean_mapping(
     for i in range(out.size):
         out[i] = weight * first[i]
     for row in range(1, rows.shape[0]):
+        poll_at(row)
         add_to(out, weights[row], call_lower(followers, x, y, rows[row]))
 
 
@@ -206,8 +215,9 @@ def _in_python(handle: int, solver: int, x: Array, rows: Array, weights: Array, 
     workspace = WORKSPACES[handle]
     if solver == FEASIBILITY:
         return EMPTY_SET if workspace.projector.has_no_point() else OK
-    solve = workspace.by_newton if solver == NEWTON else workspace.by_libraries
-    return int(solve(x, rows, weights, z))
+    if solver == NEWTON:
+        return int(workspace.by_newton(x, rows, weights, z))
+    return int(workspace.by_libraries(x, rows, weights, z, solver == PROJECTION))
 
 
 @subroutine(CODE(INT, INT, VECTOR, MATRIX, VECTOR, VECTOR), nogil=False)

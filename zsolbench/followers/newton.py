@@ -14,6 +14,7 @@ import numpy as np
 from zsolbench.compiling.failures import (
     CODE,
     EMPTY_SET,
+    NO_SOLUTION,
     NOT_CONVERGED,
     NOT_MONOTONE,
     OK,
@@ -37,6 +38,7 @@ from zsolbench.followers.native import (
     FEASIBILITY,
     FOLLOWERS,
     LIBRARIES,
+    PROJECTION,
     RESPOND_SIGNATURE,
     fall_back,
     place,
@@ -64,7 +66,7 @@ def _has_falling_cost(linear: Any, size: int) -> bool:
 @helper
 def _may_hide_an_empty_set(region: Any, y: Array) -> bool:
     """Whether y is so large that its relative violation of the rows rivals some right side."""
-    violation, least = 0.0, np.inf
+    violation, least = 2e-16, np.inf  # a smaller violation is lost in rounding
     for row in range(region.b.size):
         value, terms = row_times(region, row, y)
         excess = value - region.b[row] if row < region.inequalities else abs(value - region.b[row])
@@ -74,11 +76,11 @@ def _may_hide_an_empty_set(region: Any, y: Array) -> bool:
     return violation > MARGIN * least
 
 
-@subroutine(CODE(FOLLOWERS, SYSTEM, INT, VECTOR))
-def _by_libraries(followers: Any, system: System, failure: int, z: Array) -> int:
+@subroutine(CODE(FOLLOWERS, SYSTEM, INT, INT, VECTOR))
+def _by_libraries(followers: Any, system: System, solver: int, failure: int, z: Array) -> int:
     """Returns `failure` if they do not apply."""
     answer, rows, weights = z.copy(), system.rows.copy(), system.weights.copy()
-    code = fall_back(followers.handle, LIBRARIES, system.x.copy(), rows, weights, answer)
+    code = fall_back(followers.handle, solver, system.x.copy(), rows, weights, answer)
     if followers.evaluations > followers.allowance:
         return OUT_OF_SAMPLES
     if code != OK:
@@ -130,8 +132,11 @@ def solve_by_newton(followers: Any, x: Array, rows: Array, weights: Array, respo
     if code not in (OK, OUT_OF_SAMPLES):
         if system.size > SMALL and project(followers, start[: system.size]) == EMPTY_SET:
             return EMPTY_SET
-        is_falling = _has_falling_cost(followers.linear, system.size)
-        code = NOT_MONOTONE if is_falling else _by_libraries(followers, system, code, z)
+        if _has_falling_cost(followers.linear, system.size):
+            return NOT_MONOTONE
+        code = _by_libraries(followers, system, np.int64(LIBRARIES), code, z)
+        if code in (NOT_CONVERGED, NO_SOLUTION):
+            code = _by_libraries(followers, system, np.int64(PROJECTION), code, z)
     if code == OK and _may_hide_an_empty_set(followers.region, z):
         code = fall_back(followers.handle, FEASIBILITY, x.copy(), rows.copy(), weights.copy(), z)
     if code == OK:

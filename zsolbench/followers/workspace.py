@@ -108,7 +108,7 @@ class Workspace:
             return NEEDS_NEWTON
         return solve_by_newton(self.followers, x, rows, weights, y)
 
-    def by_libraries(self, x: Array, rows: Array, weights: Array, z: Array) -> int:
+    def by_libraries(self, x: Array, rows: Array, weights: Array, z: Array, projects: bool) -> int:
         """`solve_affine`, in the region as it was last placed."""
         mapping = functools.partial(mapping_at, self.followers, x, rows, weights)
-        return solve_affine(mapping, self.projector, self._start, z)
+        return solve_affine(mapping, self.projector, self._start, projects, z)

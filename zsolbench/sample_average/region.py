@@ -12,13 +12,12 @@ which lies in the set. Both take `cuts`, further faces a'u <= b as rows (a, b).
 import numpy as np
 from numpy.random import Generator
 
-from zsolbench.compiling.failures import OK
 from zsolbench.compiling.jit import NOTHING, Array
 from zsolbench.sample_average.differences import Stencil
 from zsolbench.sample_average.scaling import Coordinates, widths
 from zsolbench.scenarios.sobol import scrambled_sobol
 from zsolbench.sets.kinds import Set
-from zsolbench.sets.polyhedra import polyhedron_work, project_onto_polyhedron
+from zsolbench.sets.polyhedra import nearest_in, polyhedron_work, project_onto_polyhedron
 
 DENSE_UP_TO = 150  # variables; beyond it, work of order n^3 costs more than it saves
 _OVERHANG = 0.1  # scattered points come from a larger box, so that faces get their share
@@ -29,13 +28,6 @@ _MAX_MARGIN = 0.1  # of a width, between a stencil's base and a face
 _HULL_POINTS, _HULL_POINTS_PER_VARIABLE = 64, 8  # projected points that reveal a set's shape
 _THIN, _FLAT = 1e-2, 1e-9  # a set this thin gets axes of its own, and one this flat loses an axis
 _TANGENT_PLANES, _KEPT_FALL = 20, 0.8  # for a step on a curved face, and the share that is enough
-
-
-def nearest_in(z: Array, A: Array, b: Array) -> Array | None:
-    """The nearest point of A z <= b, or None if there is none."""
-    z, work = z.copy(), polyhedron_work(z.size)
-    code = project_onto_polyhedron(z, np.ascontiguousarray(A), b, NOTHING, NOTHING, work)
-    return z if code == OK else None
 
 
 class Region:

@@ -13,7 +13,17 @@ import numpy as np
 
 from zsolbench.compiling.failures import CODE, EMPTY_SET, OK, PROJECTION_FAILED
 from zsolbench.compiling.interrupts import poll
-from zsolbench.compiling.jit import MATRIX, VECTOR, Array, Indices, add_to, dot, helper, kernel
+from zsolbench.compiling.jit import (
+    MATRIX,
+    NOTHING,
+    VECTOR,
+    Array,
+    Indices,
+    add_to,
+    dot,
+    helper,
+    kernel,
+)
 
 ROUNDING = 4e-15  # the relative error of a sum of a few dozen terms
 NEARLY_FEASIBLE = 1e-9  # a set that is empty by less than this, relatively, counts as a point
@@ -185,3 +195,10 @@ def project_onto_polyhedron(
 def polyhedron_work(dim: int, capacity: int | None = None) -> Array:
     """The work array for `dim` variables and at most `capacity` active constraints."""
     return np.zeros((2 * (dim if capacity is None else capacity) + _VECTORS, dim + 1))
+
+
+def nearest_in(z: Array, A: Array, b: Array) -> Array | None:
+    """The nearest point of A z <= b, or None if there is none."""
+    z, work = z.copy(), polyhedron_work(z.size)
+    code = project_onto_polyhedron(z, np.ascontiguousarray(A), b, NOTHING, NOTHING, work)
+    return z if code == OK else None

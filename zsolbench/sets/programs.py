@@ -18,6 +18,7 @@ from zsolbench.sets.polyhedra import NEARLY_FEASIBLE
 _RIGHT_SIDE_WEIGHT, _BOUND_WEIGHT, _RIDGE = 1e-4, 1e-7, 1e-12
 _INTERIOR_TOLERANCE = 1e-11  # near enough to tell which constraints are active
 _ZERO = 1e-11  # a scaled entry of a vertex that is this far below the tolerance is rounding
+_TOLERANCES = {f"{side}_feasibility_tolerance": NEARLY_FEASIBLE for side in ("primal", "dual")}
 _SOLVED, _INFEASIBLE = 0, 2  # linprog's status
 
 
@@ -62,15 +63,35 @@ class ScaledPolyhedron:
         from scipy.optimize import linprog
 
         bounds = np.column_stack([self.lower, self.upper])
-        options = dict.fromkeys(
-            ("primal_feasibility_tolerance", "dual_feasibility_tolerance"), NEARLY_FEASIBLE
-        )
         for presolve in (True, False):  # its rounding can make a degenerate set seem empty
-            answer = linprog(cost, *self._rows, bounds, options=options | {"presolve": presolve})
+            answer = linprog(
+                cost, *self._rows, bounds, options=_TOLERANCES | {"presolve": presolve}
+            )
             if answer.status == _SOLVED:
                 vertex = np.where(np.abs(answer.x) < _ZERO, 0.0, answer.x)
                 return OK, np.clip(vertex, self.lower, self.upper)
-        return EMPTY_SET if answer.status == _INFEASIBLE else NOT_CONVERGED, cost
+        # A program that HiGHS refuses for its huge entries has the same status.
+        is_infeasible = answer.status == _INFEASIBLE and "infeasible" in answer.message
+        return EMPTY_SET if is_infeasible else NOT_CONVERGED, cost
+
+    def has_contradiction(self) -> bool:
+        """Whether some weights s >= 0 on the rows and bounds G v <= h give s'G = 0 and s'h < 0.
+
+        That is Farkas's proof of emptiness. HiGHS proposes s, and it is checked term by term, so
+        neither tiny entries nor a large right side can decide the matter.
+        """
+        from scipy import sparse
+        from scipy.optimize import linprog
+
+        (A, b, A_eq, b_eq), axes = self._rows, sparse.eye_array(self.lower.size)
+        h = np.concatenate([b, b_eq, -b_eq, self.upper, -self.lower])
+        G = sparse.vstack([A, A_eq, -A_eq, axes, -axes], format="csr")[h < np.inf].T
+        h = h[h < np.inf] + NEARLY_FEASIBLE * np.abs(h[h < np.inf])
+        found = linprog(h, np.ones((1, h.size)), [1], G, np.zeros(G.shape[0]), options=_TOLERANCES)
+        if found.status != _SOLVED:
+            return False
+        s = np.where(found.x > _ZERO, found.x, 0.0)
+        return bool(s @ h < 0 and (np.abs(G @ s) <= NEARLY_FEASIBLE * (abs(G) @ s)).all())
 
     def minimise_quadratic(self, hessian: Any, cost: Array) -> Array:
         """PIQP's last iterate for the objective v' hessian v / 2 + cost' v."""
@@ -80,9 +101,9 @@ class ScaledPolyhedron:
 def is_empty(
     A: Any, b: Array, is_equality: Any, lower: Array, upper: Array, near: Array | None = None
 ) -> bool:
-    """Whether HiGHS shows the polyhedron to be empty. A row whose b is infinite is left out.
+    """Whether the polyhedron is proven empty. A row whose b is infinite is left out.
 
-    It is not asked if the point `near` meets each row to a small share of its own right side, or
+    No proof is sought if the point `near` meets each row to a small share of its own right side, or
     where that is zero, of the least other one.
     """
     if near is not None:
@@ -93,8 +114,7 @@ def is_empty(
         if (excess <= allowed).all():
             return False
     rows = np.flatnonzero(np.isfinite(b))
-    polyhedron = ScaledPolyhedron(A[rows], b[rows], is_equality[rows], lower, upper)
-    return polyhedron.minimise_linear(np.zeros(lower.size))[0] == EMPTY_SET
+    return ScaledPolyhedron(A[rows], b[rows], is_equality[rows], lower, upper).has_contradiction()
 
 
 def interior_point(

@@ -17,7 +17,8 @@ import numpy as np
 from zsolbench.compiling.jit import NOTHING, Array
 from zsolbench.methods.auto.objective import FIRST_PROBE, Objective, Point
 from zsolbench.sample_average.noise import ROUNDING
-from zsolbench.sample_average.region import Region, nearest_in
+from zsolbench.sample_average.region import Region
+from zsolbench.sets.polyhedra import nearest_in
 
 _BUNDLE_UP_TO = 50  # variables; it needs about n gradients for each step that it takes
 _FIRST_REACH, _MAX_REACH = 0.02, 0.25  # of each variable's natural length
