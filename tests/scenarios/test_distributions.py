@@ -63,3 +63,12 @@ def test_a_density_estimate_has_the_spread_of_its_own_draws():
 def test_missing_or_impossible_parameters_are_named(source):
     with pytest.raises(ValueError, match="parameters"):
         as_scenarios(source)
+
+
+@pytest.mark.parametrize("place", [-1e6, 1e6])
+@pytest.mark.parametrize("weight", [5e-6, 1e-3])
+def test_a_rare_and_distant_mode_is_kept(place, weight):
+    modes = [stats.Normal(mu=1, sigma=1), stats.Normal(mu=place, sigma=1e3)]
+    scenarios = as_scenarios(stats.Mixture(modes, weights=[1 - weight, weight]))
+    draws = scenarios.sample(np.random.default_rng(0), int(20 / weight))
+    assert 8 <= (np.abs(draws) > 100).sum() <= 35

@@ -22,7 +22,7 @@ _COSTLY_DENSITIES = {"studentized_range", "kstwo", "ksone"}
 _DRAWN = {"levy_stable"}  # its density is costly and its draws are cheap
 _MAX_ATOMS = 2**16
 _TAIL = 1e-12  # the mass that an enumeration leaves out at each end of the support
-_PROBES = np.array([0.01, 0.3, 0.5, 0.7, 0.99])
+_PROBES = np.array([1e-8, 1e-6, 1e-4, 0.01, 0.3, 0.5, 0.7, 0.99, 1 - 1e-4, 1 - 1e-6, 1 - 1e-8])
 
 
 def exact_quantiles(distribution: Any) -> Callable[[Any], Any]:
@@ -116,21 +116,20 @@ def _continuous_table(distribution: Any) -> Quantiles | None:
     name = getattr(_family(distribution), "name", "")
     if name == "vonmises":  # its density repeats along the whole line
         domain = tuple(distribution.ppf([_RESOLUTION, 1 - _RESOLUTION]))
+    resolution = _COARSE_RESOLUTION if name in _COSTLY_DENSITIES else _RESOLUTION
     try:
         if name in _COSTLY_DENSITIES:
-            table = sampling.NumericalInverseHermite(
-                curves, domain=domain, u_resolution=_COARSE_RESOLUTION
-            )
+            table = sampling.NumericalInverseHermite(curves, domain=domain, u_resolution=resolution)
         else:
             median = float(exact_quantiles(distribution)(0.5))
             table = sampling.NumericalInversePolynomial(
-                curves, center=median, domain=domain, u_resolution=_RESOLUTION
+                curves, center=median, domain=domain, u_resolution=resolution
             )
     except (sampling.UNURANError, ValueError):
         return None
     # A table can miss a distant mode without a word.
     errors = np.abs(distribution.cdf(table.ppf(_PROBES)) - _PROBES)
-    return table.ppf if errors.max() < 10 * _COARSE_RESOLUTION else None
+    return table.ppf if errors.max() < 10 * resolution else None
 
 
 def tabulated_quantiles(distribution: Any) -> Quantiles | None:
