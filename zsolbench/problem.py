@@ -1,7 +1,7 @@
 """The description of a stochastic MPEC."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, InitVar, dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,17 @@ from zsolbench.sets.kinds import Set
 Constraint = Callable[..., Any] | Chance
 
 _FUNCTIONS = ("objective", "mapping", "follower", "expected_mapping", "adjoint")
+_LOWER_LEVEL = ("mapping", "expected_mapping", "follower_set")
+
+
+def _unwrapped(value: Any) -> Any:
+    return getattr(value, "function", value) if callable(value) else value
+
+
+def _has_changed(old: Any, new: Any) -> bool:
+    """Whether a field's value is another one. A wrapper such as `Interpreted` changes nothing."""
+    old, new = _unwrapped(old), _unwrapped(new)
+    return old is not new and not (isinstance(old, int | float | tuple | CVaR) and old == new)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +86,9 @@ class Problem:
         symbolic: the form that `saa-nlp` needs.
         fused: a built-in kernel that takes many lower-level steps in one call.
         optimum: the known solution, for scoring.
+
+    `dataclasses.replace` drops what follows from a field that it changes, unless that is given
+    anew: a new mapping ends the old one's oracle, for example.
     """
 
     objective: Callable[..., Any]
@@ -98,13 +112,17 @@ class Problem:
     adjoint: Callable[..., Any] | None = None
     leader_start: ArrayLike | None = None
     optimum: Optimum | None = field(default=None, repr=False)
+    _replaced: InitVar["Problem | None"] = None  # `dataclasses.replace` passes the old problem
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _replaced: "Problem | None") -> None:
+        object.__setattr__(self, "scenarios", as_scenarios(self.scenarios))
+        self._check_risk()
+        if _replaced is not None:
+            self._drop_outdated(_replaced)
         for name in _FUNCTIONS:
             function = getattr(self, name)
             if not callable(function) and (function is not None or name == "objective"):
                 raise TypeError(f"{name} must be a function, not {function!r}")
-        self._check_risk()
         for name in ("leader_set", "follower_set"):
             given = getattr(self, name)
             if not isinstance(given, Set) and (given is not None or name == "leader_set"):
@@ -128,7 +146,29 @@ class Problem:
                 raise ValueError(f"{name} must be positive and finite, not {value!r}")
         if self.leader_start is not None and not self.leader_set.contains(self.leader_start):
             raise ValueError(f"leader_start = {self.leader_start} is not a point of leader_set")
-        object.__setattr__(self, "scenarios", as_scenarios(self.scenarios))
+
+    def _drop_outdated(self, old: "Problem") -> None:
+        """Reset the fields that are still those of `old`, although their sources have changed."""
+        defaults = {one.name: one.default for one in fields(self)}
+        changed = {key for key in defaults if _has_changed(getattr(old, key), getattr(self, key))}
+        # A further statement of the same followers, or one fewer, changes nothing.
+        forms = (*_LOWER_LEVEL, "follower")
+        changed -= {key for key in forms if None in (getattr(old, key), getattr(self, key))}
+        means = {"scenarios"} if self.stages == 1 else set()
+        sources = {key: {"mapping"} for key in ("monotonicity", "lipschitz", "affine_in_scenario")}
+        sources |= {"fused": {"mapping", "follower_set"}, "symbolic": {"objective", "mapping"}}
+        model = {"objective", "leader_set", "scenarios", "stages", "constraints", "risk"}
+        sources["optimum"] = {*model, *_LOWER_LEVEL}
+        if old.mapping is not None and self.mapping is not None:
+            sources["expected_mapping"] = {"mapping", "scenarios", "stages"}
+        else:  # what was derived now states the followers
+            means = set()
+            sources["optimum"].add("follower")
+        if self.follower is old.follower and (self.mapping or self.expected_mapping):
+            sources["follower"] = sources["adjoint"] = {*_LOWER_LEVEL, "stages", *means}
+        for name, needed in sources.items():
+            if needed & changed and not _has_changed(getattr(old, name), getattr(self, name)):
+                object.__setattr__(self, name, defaults[name])
 
     def _check_risk(self) -> None:
         if isinstance(self.constraints, list | tuple):
@@ -163,3 +203,6 @@ class Problem:
     def __repr__(self) -> str:
         form = "two-stage" if self.stages == 2 else "single-stage"
         return f"<{form} Problem: x in R^{self.leader_set.dim}, w in R^{self.scenarios.dim}>"
+
+
+Problem._replaced = property(lambda self: self)  # type: ignore[attr-defined]

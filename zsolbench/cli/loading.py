@@ -44,10 +44,7 @@ def _with_scenarios(problem: Problem, scenarios: Any) -> Problem:
         raise ValueError(
             f"the scenarios have {scenarios.dim} columns; the model's have {problem.scenarios.dim}"
         )
-    changes: dict[str, Any] = {"scenarios": scenarios, "optimum": None}
-    if problem.stages == 1 and problem.mapping is not None:  # these describe the old scenarios
-        changes |= {"expected_mapping": None, "follower": None, "adjoint": None}
-    return dataclasses.replace(problem, **changes)
+    return dataclasses.replace(problem, scenarios=scenarios)
 
 
 def load_problem(name: str, parameters: dict[str, Any], scenarios: Any = None) -> Problem:

@@ -128,6 +128,7 @@ def with_threshold(problem: Problem, threshold: Threshold) -> Problem:
         "objective": _cost(problem.objective, problem.tails[0], threshold.centre, threshold.unit),
         "leader_set": _leader_set(problem.leader_set, threshold.reach),
         "constraints": [_of_three(part) for part in problem.constraint_parts],
+        "_replaced": None,  # the followers are the same, so their constants still hold
     }
     if known is None:  # the rest stays, and so does its compiled code
         changes |= dict.fromkeys(("risk", "optimum", "symbolic", "fused", "leader_start"))
