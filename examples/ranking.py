@@ -25,7 +25,7 @@ mine = {rf"momentum, $\beta = {tuned.best['beta']}$": (momentum, tuned.best)}
 if arguments.archive:
     race = zb.compare("unseen", mine, archive=True, output=output / "leaderboard")
 else:
-    baselines = {"zsol-convex": ("zsol-convex", {"rule": "pilot"}), "spsa": "spsa"}
+    baselines = {"zsol-convex": "zsol-convex", "spsa": "spsa"}
     race = zb.compare(held_out, mine | baselines, rng=0, output=output / "race", **terms)
 print(race.ranking().to_string(index=False))
 

@@ -44,12 +44,10 @@ series:
       budget: 5000
       each: [{name: all ingredients}, {name: no restarts, restarts: 0}]
   smoothing:
-    case: ripples dim=6
+    case: Rastrigin's function
     chosen:
-      problem: ripples
-      dim: 6
-      budget: 50000
-      runs: 10
+      problem: measures/stalling.py:rastrigin
+      budget: 20000
       each: [{name: all ingredients}, {name: no smoothed restarts, without: smoothing}]
     quick: {budget: 200}
   models:
@@ -71,11 +69,11 @@ series:
         - {name: no noise estimate, without: noise}
         - {name: no central differences, central_differences: false}
   bundle:
-    case: pack-comp2p-8
+    case: steep kinks
     chosen:
-      problem: pack-comp2p-8
-      gradients: false
-      budget: 5000
+      problem: measures/stalling.py:steep_kinks
+      restarts: 0
+      budget: 20000
       runs: 10
       each: [{name: all ingredients}, {name: no bundle method, without: bundle}]
     quick: {budget: 200}

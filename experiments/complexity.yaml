@@ -26,8 +26,8 @@ series:
   convex-two-stage:
     stated: *proven
     chosen: {<<: *convex, stages: 2, lower: [inexact, exact]}
-  accelerated:  # its defaults are the proposition's
-    chosen: {method: zsol-accelerated, stages: 2, lower: exact, iterations: 335}
+  accelerated:  # the constants of its experiments are the proposition's
+    chosen: {method: zsol-accelerated, rule: experiments, stages: 2, lower: exact, iterations: 335}
   # The radius and the lower levels are the theorems'. Their step, eta / (2 n L_0) = 0.01, has a
   # transient of about 500 iterations, and a decade past that costs 1e7 samples a run.
   nonconvex:

@@ -14,10 +14,12 @@ series:
       c: 0.05
       x0: 0
       each:
-        - {name: zsol-convex with exact followers, method: zsol-convex, lower: exact, first_iteration: 1}
-        - {name: zsol-convex from k = 0 with exact followers, method: zsol-convex, lower: exact}
-        - {name: zsol-convex with 4000 iterations, method: zsol-convex, first_iteration: 1,
-           iterations: 4000}
+        - {name: zsol-convex with exact followers, method: zsol-convex, rule: experiments,
+           lower: exact, first_iteration: 1}
+        - {name: zsol-convex from k = 0 with exact followers, method: zsol-convex,
+           rule: experiments, lower: exact}
+        - {name: zsol-convex with 4000 iterations, method: zsol-convex, rule: experiments,
+           first_iteration: 1, iterations: 4000}
         - {name: saa-gradient with 100 samples, method: saa-gradient, samples: 100}
     quick: {N: [10]}
   single-stage:
@@ -29,6 +31,7 @@ series:
       c: 3
       x0: 0
       method: zsol-convex
+      rule: experiments
       each:
         - {name: zsol-convex without the bound x >= 0, floor: -7.5}
         - {name: zsol-convex with independent draws, shared_draws: false}
@@ -37,13 +40,13 @@ series:
   largest-market:
     label: zsol-convex without the bound x >= 0
     chosen: {problem: cournot-single-stage, N: [100000], b: 0.02, c: 3, x0: 0, method: zsol-convex,
-             floor: -7.5}
+             rule: experiments, floor: -7.5}
     quick: {N: [100]}
   problem1:
     case: problem=1 gamma={gamma}
     label: zsol-nonconvex with the stated step 0.001
     chosen: {problem: problem1, gamma: 1.3, method: zsol-nonconvex, lower: exact, max_batch: 10,
-             output: last, runs: 5}
+             rule: experiments, output: last, runs: 5}
     quick: {iterations: 100}
   bard:
     case: a={a} b={b} c={c} d={d}
@@ -55,6 +58,7 @@ series:
       c: 3
       d: 3
       method: zsol-nonconvex
+      rule: experiments
       max_batch: 10
       max_lower_steps: 100
       output: last

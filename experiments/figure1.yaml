@@ -9,13 +9,13 @@ common:
 series:
   zsol:
     label: ZSOL
-    stated: {method: zsol-convex}
+    stated: {method: zsol-convex, rule: experiments}
     calibrated: {first_iteration: 1}  # as in table03.yaml
   accelerated:
     label: accelerated ZSOL
-    stated: {method: zsol-accelerated}
+    stated: {method: zsol-accelerated, rule: experiments}
   nesterov:
     label: Nesterov, η = {smoothing}
-    stated: {method: nesterov}
+    stated: {method: nesterov, rule: fixed}
     # The paper gives no values. The method's steps need the true smoothness, which is about 0.3.
     chosen: {smoothing: [1, 0.1, 0.01], smoothness: 0.3}

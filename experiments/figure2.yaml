@@ -3,7 +3,7 @@ title: Sensitivity of the single-stage convex method (Figure 2)
 common:
   measure: trajectory
   stated: {problem: cournot-single-stage, N: 10, b: 0.01, c: 3, method: zsol-convex,
-           iterations: 1000}
+           rule: experiments, iterations: 1000}
   chosen: {runs: 20}
   calibrated: {d: null, x0: 0, shared_draws: true}  # as in table06.yaml
   quick: {runs: 3, iterations: 100}

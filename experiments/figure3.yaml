@@ -2,7 +2,7 @@
 title: Sensitivity of the single-stage nonconvex method (Figure 3)
 common:
   measure: trajectory
-  stated: {problem: bard, method: zsol-nonconvex, iterations: 10000, output: last}
+  stated: {problem: bard, method: zsol-nonconvex, rule: experiments, iterations: 10000, output: last}
   chosen: {runs: 20}
   calibrated: {max_batch: 10, max_lower_steps: 100, shared_draws: true}
   quick: {runs: 3, iterations: 300}

@@ -13,7 +13,7 @@ common:
     readings: {iterations: [100, 50], x0: [0, 3.75], d_over_c: [1]}
 series:
   convex:
-    stated: {table: 3, method: zsol-convex, lower: inexact}
+    stated: {table: 3, method: zsol-convex, rule: experiments, lower: inexact}
     chosen:
       readings: &convex
         iterations: [1000, 501, 631, 794, 1259, 1585]
@@ -23,7 +23,7 @@ series:
         averaging_power: [0, 0.5]
   # Its box fixes the first k, and it does not average. A run costs K^2, so K stops at 1000.
   accelerated:
-    stated: {table: 3, method: zsol-accelerated}
+    stated: {table: 3, method: zsol-accelerated, rule: experiments}
     chosen:
       readings: {iterations: [1000, 501, 631, 794], x0: [0, 3.75], d_over_c: [1, 0.5, 2]}
   powers:
@@ -31,6 +31,7 @@ series:
     stated:
       table: 5
       method: zsol-convex
+      rule: experiments
       lower: inexact
       N: [10, 100, 1000]
       each:
@@ -42,6 +43,6 @@ series:
     calibrated: {b: 0.5, c: 0.1}
   single-stage:  # the paper states K here
     stated: {table: 6, problem: cournot-single-stage, N: [100, 1000, 10000, 100000],
-             b: [0.01, 0.02], c: [3, 5], method: zsol-convex, lower: inexact}
+             b: [0.01, 0.02], c: [3, 5], method: zsol-convex, rule: experiments, lower: inexact}
     chosen:
       readings: {<<: *convex, iterations: [1000], first_iteration: [0, 1]}

@@ -10,6 +10,7 @@ series:
   compiled:
     chosen:
       N: [10, 100, 1000, 10000, 100000, 1000000]
+      rule: experiments
       each:
         - {name: Algorithm 1, problem: cournot-single-stage, method: zsol-convex, iterations: 100}
         - {name: Algorithm 3, problem: cournot-single-stage, method: zsol-nonconvex, iterations: 18,
@@ -21,7 +22,7 @@ series:
     chosen:
       N: [10, 100, 1000, 10000, 100000, 300000, 1000000, 3000000]
       each:
-        - {name: Algorithm 7, method: zsol-accelerated, iterations: 14}
+        - {name: Algorithm 7, method: zsol-accelerated, rule: experiments, iterations: 14}
         - {name: auto, method: auto, budget: 200}
     quick: {N: [1000, 10000]}
   ipopt:

@@ -5,7 +5,7 @@ common:
   measure: complexity
   case: kink
   chosen: {problem: affine-vi, dim: 2, condition: 2, kinks: 1, stages: 1, method: zsol-convex,
-           iterations: 3162, runs: 40}
+           rule: experiments, iterations: 3162, runs: 40}
   quick: {runs: 3, iterations: 40}
 series:
   stated:

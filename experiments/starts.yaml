@@ -21,12 +21,13 @@ series:
   bard:
     label: zsol-nonconvex
     chosen: {problem: bard, each: *bard, method: zsol-nonconvex, max_batch: 10, max_lower_steps: 100,
-             output: last, runs: 20}
+             rule: experiments, output: last, runs: 20}
     quick: {iterations: 100}
   literature:
     label: zsol-nonconvex
     chosen:
       method: zsol-nonconvex
+      rule: experiments
       lower: exact
       max_batch: 10
       output: last

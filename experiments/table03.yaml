@@ -12,6 +12,7 @@ series:
   zsol-convex:
     stated:
       method: zsol-convex
+      rule: experiments
       lower: inexact
       step: 1
       smoothing: 1
@@ -29,6 +30,7 @@ series:
   zsol-accelerated:
     stated:
       method: zsol-accelerated
+      rule: experiments
       step: 0.5
       step_power: 1
       smoothing: 1

@@ -7,6 +7,7 @@ series:
       problem: cournot
       N: [10, 100, 1000]
       method: zsol-convex
+      rule: experiments
       lower: inexact
       each:
         - {step_power: 0.5, smoothing_power: 0.7}

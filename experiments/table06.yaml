@@ -13,6 +13,7 @@ series:
   zsol-convex:
     stated:
       method: zsol-convex
+      rule: experiments
       lower: inexact
       iterations: 1000
       step: 1

@@ -11,6 +11,7 @@ series:
   zsol-nonconvex:
     stated:
       method: zsol-nonconvex
+      rule: experiments
       lower: inexact
       iterations: 10000
       step: 1.0e-3

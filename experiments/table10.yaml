@@ -6,7 +6,7 @@ series:
     label: zsol-nonconvex
     case: problem=1 gamma={gamma}
     stated: {problem: problem1, gamma: [1.0, 1.1, 1.3], method: zsol-nonconvex, iterations: 10000,
-             smoothing: 1.0e-2}
+             rule: experiments, smoothing: 1.0e-2}
     # The curvature is about 0.2, so 1e4 of the stated steps of 1e-3 cannot converge from afar.
     chosen: {lower: exact, step: 0.1, output: last, runs: 20}
     calibrated: {max_batch: 10}  # as for Table 8
@@ -16,6 +16,7 @@ series:
     case: "{name}"
     stated:
       method: zsol-nonconvex
+      rule: experiments
       iterations: 10000
       step: 1.0e-3
       smoothing: 1.0e-2

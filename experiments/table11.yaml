@@ -6,7 +6,7 @@ series:
     label: zsol-nonconvex
     case: problem=1 N={N}
     stated: {problem: problem1-stochastic, N: [5, 10, 100, 1000], method: zsol-nonconvex,
-             iterations: 10000, smoothing: 1.0e-2, output: last}
+             rule: experiments, iterations: 10000, smoothing: 1.0e-2, output: last}
     chosen: {lower: exact, step: 0.1}  # as for the deterministic Problem 1
     calibrated: {max_batch: 10}
     quick: {N: [5], iterations: 500, runs: 3}
@@ -14,7 +14,7 @@ series:
     label: zsol-nonconvex
     case: problem=2 N={N}
     stated: {problem: problem2-stochastic, N: [2, 10, 100, 1000], method: zsol-nonconvex,
-             iterations: 10000, step: 1.0e-3, smoothing: 1.0e-2, output: last}
+             rule: experiments, iterations: 10000, step: 1.0e-3, smoothing: 1.0e-2, output: last}
     chosen: {lower: exact}
     calibrated: {max_batch: 100}
     quick: {N: [2], iterations: 500, runs: 3}

@@ -28,14 +28,15 @@ def _own_methods() -> dict[str, Any]:
 
 
 OWN = _own_methods()
+_PAPER = {"rule": "experiments"}
 # Each spends about 200 follower solves. Algorithms 2, 4 and 6 run inside 1, 3 and 5 or 8.
 ALGORITHMS: dict[str, tuple[str, dict[str, Any]]] = {
-    "1": ("cournot-single-stage", {"method": "zsol-convex"}),
-    "3": ("cournot-single-stage", {"method": "zsol-nonconvex", "lower_step": 1e-7}),
-    "5": ("cournot", {"method": "zsol-convex"}),
-    "7": ("cournot", {"method": "zsol-accelerated"}),
-    "8": ("cournot", {"method": "zsol-nonconvex"}),
-    "nesterov": ("cournot", {"method": "nesterov"}),
+    "1": ("cournot-single-stage", {**_PAPER, "method": "zsol-convex"}),
+    "3": ("cournot-single-stage", {**_PAPER, "method": "zsol-nonconvex", "lower_step": 1e-7}),
+    "5": ("cournot", {**_PAPER, "method": "zsol-convex"}),
+    "7": ("cournot", {**_PAPER, "method": "zsol-accelerated"}),
+    "8": ("cournot", {**_PAPER, "method": "zsol-nonconvex"}),
+    "nesterov": ("cournot", {"method": "nesterov", "smoothness": 1}),
     "auto": ("cournot", {"method": "auto"}),
     **{label: ("cournot", {"method": method}) for label, method in OWN.items()},
 }
@@ -105,7 +106,7 @@ class Accuracy(_Solves):
     def setup(self, algorithm: str, costs: str) -> None:
         name, settings = ALGORITHMS[algorithm]
         self.problem = zb.problems.get(name, N=100, spread=0.5 * (costs == "unequal"))
-        self.settings = {"method": settings["method"], "budget": 20_000}
+        self.settings = {**settings, "budget": 20_000}
         self.settings |= {"lower_step": 0.2, "lower_offset": 1} if algorithm == "3" else {}
 
     def track_gap(self, *parameters: Any) -> float:
@@ -122,6 +123,7 @@ class Leader(_Solves):
     def setup(self, method: str, n: int) -> None:
         self.problem = zb.problems.get("problem2-stochastic", N=n)
         self.settings = {"method": method, "budget": 20_000}
+        self.settings |= _PAPER if method.startswith("zsol-") else {}
         self._solve(budget=2500)
 
     def time_solve(self, *parameters: Any) -> None:
@@ -139,7 +141,7 @@ class Iterations(_Solves):
 
     def setup(self, iterations: int) -> None:
         self.problem = zb.problems.get("cournot", N=10)
-        self.settings = {"method": "zsol-convex", "iterations": iterations}
+        self.settings = {**_PAPER, "method": "zsol-convex", "iterations": iterations}
 
     def peakmem_solve(self, iterations: int) -> None:
         self._solve()

@@ -38,6 +38,6 @@ WITH_CONSTRAINTS = {
 }
 
 PAPERS_CONSTANTS = {
-    "zsol-convex, paper's constants": Entrant("zsol-convex", {}),
-    "zsol-nonconvex, paper's constants": Entrant("zsol-nonconvex", {}),
+    "zsol-convex, paper's constants": Entrant("zsol-convex", {"rule": "experiments"}),
+    "zsol-nonconvex, paper's constants": Entrant("zsol-nonconvex", {"rule": "experiments"}),
 }

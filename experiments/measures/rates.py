@@ -74,7 +74,7 @@ def dimension(cell: Cell, folder: Path) -> list[Run]:
         options |= {"step": math.sqrt(_HALF_SQUARED_DIAMETER) / (n * _LIPSCHITZ), "smoothing": 1}
 
     def more(problem: zb.Problem, result: zb.Result, seed: SeedSequence) -> Run:
-        if not result.success:
+        if result.status == "failed":
             raise RuntimeError(f"{cell.case} {cell.label}: {result.message}")
 
         def error(x: Array) -> float:

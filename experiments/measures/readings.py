@@ -62,7 +62,7 @@ def _run(problem: zb.Problem, stops: list[int], options: dict[str, Any], seed: S
     result = zb.solve(
         problem, iterations=max(stops), rng=seed, score=False, progress=False, **options
     )
-    if not result.success:
+    if result.status == "failed":
         raise RuntimeError(f"{options}: {result.message}")
     points = dict(zip(result.history.nit, result.history.x, strict=True))
     if missing := set(stops) - set(points):

@@ -28,6 +28,7 @@ MEASURES = measures.MEASURES | {
     "covered_by_certify": _own("coverage:by_certify", "quasi_random"),
     "hard_cases": _own("hard_cases:hard_cases"),
     "planted": _own("planted:planted_runs", "shape", "error", "adjoint"),
+    "verdicts": _own("verdicts:verdicts", "followers", "sampled"),
     "bard_local": _own("bard_programs:local_runs", "relaxation"),
     "bard_global": _own("bard_programs:global_runs"),
     "literature": _own("literature:optimum_runs"),

@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+from scipy.optimize import linprog
 
 import zsolbench as zb
 from zsolbench import traffic
@@ -22,6 +23,30 @@ def hidden_constraint() -> zb.Problem:
         follower=zb.Interpreted(follower),
         leader_start=[-0.5, 0.5, 0, 0.5],
         optimum=zb.Optimum((np.linalg.norm(target) - 1) ** 2),
+    )
+
+
+def steep_kinks() -> zb.Problem:
+    """An exact penalty for a linear program, whose walls are 1e4 times as steep as its floor."""
+    rng = np.random.default_rng(0)
+    A, c = rng.normal(size=(30, 8)), rng.normal(size=8)
+    return zb.Problem(
+        zb.Interpreted(lambda x, y, w: c @ x + 1e4 * y.sum()),
+        leader_set=zb.Box(np.full(8, -2), 2),
+        follower=zb.Interpreted(lambda x, w: np.maximum(A @ x - 1, 0)),
+        optimum=zb.Optimum(linprog(c, A, np.ones(30), bounds=(-2, 2)).fun),
+    )
+
+
+def rastrigin(size: int = 8) -> zb.Problem:
+    """Rastrigin's function, turned and shifted: a bowl beneath ripples of its own depth."""
+    rng = np.random.default_rng(0)
+    turn, best = np.linalg.qr(rng.normal(size=(size, size)))[0], rng.uniform(-2, 2, size)
+    return zb.Problem(
+        lambda x, y, w: (y * y + 10 - 10 * np.cos(2 * np.pi * y)).sum(),
+        leader_set=zb.Box(np.full(size, -5), 5),
+        follower=lambda x, w: turn @ (x - best),
+        optimum=zb.Optimum(0.0),
     )
 
 

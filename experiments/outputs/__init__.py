@@ -35,6 +35,7 @@ TABLES = {
     "auto_ablation": Output("beyond:auto_ablation", ("auto_ablation",)),
     "auto_accuracy": Output("beyond:auto_accuracy", ("auto_accuracy",)),
     "auto_planted": Output("beyond:auto_planted", ("auto_planted",)),
+    "verdicts": Output("beyond:verdicts", ("verdicts",)),
     "coverage": Output("beyond:coverage", ("coverage",)),
     "suite": Output("suite:table", ("suite",)),
     "suite_exceptions": Output("suite:exceptions", ("suite",)),
@@ -72,6 +73,6 @@ BENCHMARK = (
     "dimension", "stall", "firmness", "firmness_by_setting",
     "leaderboard", "leaderboard_exceptions", "leaderboard_gaps", "leaderboard_gap_exceptions",
     "race", "dimension_race", "dimension_work", "ipopt_limits", "auto_planted",
-    "applications", "unseen", "unseen_exceptions", "black_box", "tuning",
+    "applications", "unseen", "unseen_exceptions", "black_box", "tuning", "verdicts",
 )  # fmt: skip
 ON_REQUEST = ("suite_long", *BENCHMARK)

@@ -98,9 +98,8 @@ def auto_ablation(auto_ablation: list[Cell]) -> Table:
     rows = [summarised(cell, "gap") for cell in auto_ablation]
     data = as_frame("auto_ablation", sorted(rows, key=lambda row: row["case"]))
     note = (
-        "A run has 2,000 follower solves, but 60 on exact-prices, 4,000 on the grid, 50,000 on "
-        "ripples with dim=6, and 5,000 on the other ripples, on pack-comp2p-8 and with the hidden "
-        "constraint."
+        "A run has 2,000 follower solves, but 60 on exact-prices, 4,000 on the grid, 20,000 on the "
+        "steep kinks and Rastrigin's function, and 5,000 on ripples and with the hidden constraint."
     )
     return listed("What each ingredient of auto gives", note, data, "gap")
 
@@ -149,6 +148,30 @@ def auto_planted(auto_planted: list[Cell]) -> Table:
     )
     return listed(
         "auto on planted problems", note, as_frame("auto_planted", rows), "share", decimals=4
+    )
+
+
+def verdicts(verdicts: list[Cell]) -> Table:
+    groups = [(cell["case"], cell["runs"]) for cell in verdicts]
+    groups.append(("all", [run for _, runs in groups for run in runs]))
+    rows = []
+    for case, runs in groups:
+        shares = {"success above 1e-1": [run["success"] for run in runs if run["gap"] > 0.1]}
+        for text in ("1e-2", "1e-4"):
+            solved = [run for run in runs if run["gap"] <= float(text)]
+            shares[f"denied within {text}"] = [not run["success"] for run in solved]
+        rows += [
+            new_row(case, "all methods", name, share_interval(held), len(held))
+            for name, held in shares.items()
+            if held
+        ]
+    note = (
+        "Each run gives a new convex problem to a random method, with a random budget of 10 to "
+        "100,000 solves, or at most 10,000 for Python and 3,000 for a simulator. A row takes the "
+        "runs that end above or within that share of the first gap."
+    )
+    return listed(
+        "Whether success is earned", note, as_frame("verdicts", rows), "share", decimals=4
     )
 
 

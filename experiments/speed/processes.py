@@ -20,12 +20,13 @@ def two_workers() -> Lines:
 
     def replications(workers: int) -> Any:
         problems = {"market": market(N=10**4)}
-        found = zb.compare(problems, ["zsol-convex"], 20, 4000, 0, workers=workers, progress=False)
+        methods = {"zsol-convex": ("zsol-convex", {"rule": "experiments"})}
+        found = zb.compare(problems, methods, 20, 4000, 0, workers=workers, progress=False)
         return found.summary().objective
 
     tasks: dict[str, Callable[[int], Any]] = {
         "batches of Algorithm 7": lambda workers: (
-            solve(large, "zsol-accelerated", iterations=250, workers=workers).x
+            solve(large, "zsol-accelerated", rule="experiments", iterations=250, workers=workers).x
         ),
         "batches of auto": lambda workers: solve(users, workers=workers).x,
         "replications": replications,

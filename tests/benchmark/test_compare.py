@@ -50,7 +50,7 @@ def test_a_task_hides_the_optimum_and_gives_nan_where_the_model_is_undefined():
         assert task.objective([8], task.sample(1)) == pytest.approx(26)
         return task.x0
 
-    assert zb.solve(zb.problems.get("ex9.2.5"), probe).success
+    assert zb.solve(zb.problems.get("ex9.2.5"), probe).status == "iterations"
 
 
 def test_methods_share_random_numbers_whatever_the_workers():

@@ -13,6 +13,7 @@ from zsolbench.study.runs import exact_gap
 
 FOLDER = ROOT / "tests/data/released"
 RUNS = json.loads((FOLDER / "runs-1.1.0.json").read_text())
+OLD_RULES = {"zsol": {"rule": "experiments"}, "nesterov": {"rule": "fixed"}}
 
 
 @pytest.fixture(params=["1.0.0", "1.1.0"])
@@ -44,8 +45,11 @@ def test_fields_and_flags_remain(released, today, part):
 
 
 def test_options_keep_their_defaults(released, today):
+    """All but `rule`, whose change `docs/reference/upgrading.md` explains."""
     for method, old in released["options"].items():
-        assert old.items() <= today["options"][method].items(), method
+        assert {item for item in old.items() if item[0] != "rule"} <= today["options"][
+            method
+        ].items(), method
 
 
 def test_suites_keep_their_members(released, today):
@@ -70,7 +74,8 @@ def test_a_program_written_against_the_release(tmp_path):
 def test_runs_repeat_those_of_the_release(run):
     """An algorithm as printed gives the same point. A method that adapts may find a better one."""
     problem = zb.problems.get(run["problem"], **run["parameters"])
-    result = zb.solve(problem, run["method"], budget=2000, rng=0, score=False, **run["options"])
+    options = OLD_RULES.get(run["method"].partition("-")[0], {}) | run["options"]
+    result = zb.solve(problem, run["method"], budget=2000, rng=0, score=False, **options)
     if run["method"] in ("auto", "saa-gradient") or run["options"]:
         new, old, first = (
             exact_gap(problem, np.array(x)) for x in (result.x, run["x"], problem.start)

@@ -99,7 +99,7 @@ def test_only_a_positive_definite_matrix_suits(M, suits):
 
 
 M, Q = planted(np.random.default_rng(1), 12, condition=10)[:2]
-ROWS = np.random.default_rng(2).normal(0, 5, (600, 12))
+ROWS = np.random.default_rng(2).normal(0, 5, (1200, 12))
 
 
 @pytest.fixture(scope="module")
@@ -139,7 +139,7 @@ def test_no_answer_depends_on_the_solves_before_it(model):
         kept, outputs = np.empty(starts.shape), np.empty((1, len(ROWS), 1))
         arrays = np.array([[0.25]]), ROWS, NOTHING[None], np.ones(1), starts, kept
         for k in order:
-            score_chains(native.model, *arrays, (12, 12, 12), k, k + 1, True, 10**9, outputs)
+            score_chains(native.model, *arrays, (12, 12, 12, 0), k, k + 1, True, 10**9, outputs)
         return kept
 
     assert np.array_equal(answers(range(len(ROWS))), answers(reversed(range(len(ROWS)))))

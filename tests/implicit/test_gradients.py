@@ -8,6 +8,7 @@ import scipy.special
 import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import uniform
 
 import zsolbench as zb
 from tests.lower_levels import general_problem, implicit_of, planted
@@ -144,3 +145,15 @@ def test_a_gradient_is_charged_as_one_more_solve():
     assert (implicit.work.solves, implicit.work.gradients) == (16, 8)
     implicit.gradient(x + 1, batch)
     assert (implicit.work.solves, implicit.work.gradients) == (32, 16)
+
+
+@pytest.mark.parametrize("size", [2, 3000])
+def test_single_stage_scenarios_each_get_their_own_gradient(size):
+    """The followers answer y = x / mean(w), so the gradient of w y'y is 2 w x / mean(w)^2."""
+    box, x = zb.Box(np.zeros(3), 9), np.array([1.0, 2, 3])
+    problem = zb.Problem(
+        lambda x, y, w: w[0] * (y @ y), lambda x, y, w: w[0] * y - x, box, box, uniform(1), 1
+    )
+    batch = problem.scenarios.batch(np.random.default_rng(0), size)
+    expected = 2 * batch.rows * x / batch.rows.mean() ** 2
+    np.testing.assert_allclose(implicit_of(problem).gradients(x, batch), expected, rtol=1e-7)

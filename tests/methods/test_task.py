@@ -86,7 +86,7 @@ def test_algorithms_1_and_5_through_a_task_report_the_builtin_counts(stages, cos
 
 
 def test_two_stage_steps_are_those_of_the_projection_method():
-    alpha = run(problem(2), "zsol-convex", x0=X0, iterations=1).settings["lower_step"]
+    alpha = run(problem(2), "zsol-convex", x0=X0, iterations=1, step=1).settings["lower_step"]
 
     def method(task):
         rows = task.sample(3)

@@ -46,3 +46,20 @@ def test_a_task_offers_the_batches_of_auto():
     np.testing.assert_array_equal(tasks[0].observed[0], rows)
     rows, weights = tasks[1].batch(256)
     assert weights @ rows[:, 0] == pytest.approx(st.lognorm(0.5).mean(), rel=3e-4)
+
+
+@pytest.mark.parametrize("size", [1, 2, 8, 65])
+def test_each_seed_has_a_sample_of_its_own(size):
+    seeds = as_scenarios(st.randint(0, 2**31))
+    rows = [search_batch(seeds, np.random.default_rng(k), size).rows for k in range(5)]
+    assert np.unique(rows).size == 5 * size
+
+
+@pytest.mark.parametrize("law", [st.lognorm(0.6), st.expon(), st.gamma(2), st.beta(2, 5)])
+@pytest.mark.parametrize("size", [16, 256])
+def test_the_random_shift_costs_no_accuracy(law, size):
+    edges = st.norm.ppf(np.linspace(0, 1, size + 1))
+    centres = law.ppf(st.norm.cdf(st.truncnorm.mean(edges[:-1], edges[1:])))
+    rng, scenarios = np.random.default_rng(0), as_scenarios(law)
+    errors = [search_batch(scenarios, rng, size).rows.mean() - law.mean() for _ in range(100)]
+    assert np.sqrt(np.mean(np.square(errors))) < 1.1 * abs(centres.mean() - law.mean())

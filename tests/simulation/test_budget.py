@@ -61,7 +61,10 @@ def test_a_method_that_asks_for_one_point_for_ever_pays_once_and_ends():
         while True:
             task.objective(task.x0, task.sample(1))
 
-    assert zb.solve(tracking(zb.Simulator(respond), 2, False), stubborn, budget=50).calls == 1
+    assert (
+        zb.solve(tracking(zb.Simulator(respond), 2, False), stubborn, budget=50, score=False).calls
+        == 1
+    )
 
 
 def seeded_by_the_scenario(x, w):

@@ -37,7 +37,8 @@ def test_the_answer_does_not_depend_on_the_executor(method):
 
 @pytest.mark.parametrize(("method", "least"), [("auto", 7), ("zsol-nonconvex", 3), ("spsa", 1.8)])
 def test_independent_calls_go_out_together(rounds, method, least):
-    result = zb.solve(tracking(zb.Simulator(respond), 10), method, budget=1000, rng=0)
+    options = {"rule": "experiments"} if method.startswith("zsol") else {}
+    result = zb.solve(tracking(zb.Simulator(respond), 10), method, budget=1000, rng=0, **options)
     assert result.calls / sum(math.ceil(size / 8) for size in rounds) > least
 
 

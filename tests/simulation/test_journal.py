@@ -63,7 +63,7 @@ def test_a_second_run_makes_no_call_even_without_a_seed(tmp_path):
 @pytest.mark.parametrize(("is_random", "least"), [(False, 15), (True, 40)])
 def test_a_larger_budget_reuses_calls(tmp_path, is_random, least):
     function, seen = recorded()
-    path, small = tmp_path / "calls.jsonl", 200 if is_random else 20
+    path, small = tmp_path / "calls.jsonl", 300 if is_random else 20
     solved(function, path, small, is_random=is_random)
     larger = solved(function, path, 3 * small, is_random=is_random)
     fresh = solved(respond, None, 3 * small, is_random=is_random)

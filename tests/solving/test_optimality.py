@@ -17,7 +17,7 @@ def better_than(x, cost, leader_set=SQUARE, **more):
     x = np.array(x, float)
     model = compile_problem(direct(cost, leader_set, **more), x)
     rng = np.random.default_rng(0)
-    return examine(Implicit(model), x, model.scenarios.whole, 1e-7, False, rng).better
+    return examine(Implicit(model), x, model.scenarios.whole, 1e-7, 0.0, False, rng).better
 
 
 def ridge(x):

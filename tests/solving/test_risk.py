@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import zsolbench as zb
 from tests import planted_risk as planted
@@ -188,7 +188,7 @@ def test_a_users_method_gets_the_product_of_the_set_and_an_interval(leader_set):
     }
     problem = replace(NEWS, leader_set=leader_set, scenarios=[DEMAND] * 2, **parts)
     result = zb.solve(problem, outwards, score=False)
-    assert result.success and result.x == pytest.approx(leader_set.project([7, 9]))
+    assert result.nit == 1 and result.x == pytest.approx(leader_set.project([7, 9]))
 
 
 def test_an_error_names_x_without_the_threshold():
@@ -270,3 +270,56 @@ def test_misplaced_arguments_are_named():
         replace(NEWS, risk=0.95)
     with pytest.raises(TypeError, match="constraints must"):
         replace(NEWS, constraints=zb.CVaR(0.9))
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_the_followers_rounding_is_no_failure(unit):
+    problem = zb.Problem(
+        lambda x, y, w: x[0],
+        lambda x, y, w: y - w,
+        zb.Box(0, 300),
+        zb.Box(0, lambda x, w: x),
+        DEMAND,
+        constraints=zb.Chance(lambda x, y, w: unit * (w[0] - y[0]), 0.05),
+    )
+    found = zb.evaluate(problem, DEMAND.ppf(0.99), rng=0).probabilities[0]
+    assert found.mean == pytest.approx(0.01, rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("g", [lambda x, y, w: y, lambda x, y, w: y.sum()], ids=["each", "sum"])
+def test_a_shortfall_serves_as_a_chance_constraint(g, seed):
+    """SLSQP on the exact probability gives 603.17."""
+    price = np.array([1.0, 3, 2])
+    problem = zb.Problem(
+        lambda x, y, w: price @ x,
+        follower=lambda x, w: np.maximum(w - x, 0.0),
+        leader_set=zb.Box(np.zeros(3), 300),
+        scenarios=stats.norm([100.0, 50, 80], [20.0, 5, 30]),
+        constraints=zb.Chance(g, 0.05),
+    )
+    result = zb.solve(problem, rng=seed)
+    assert result.success and result.fun == pytest.approx(603.17, rel=0.005)
+
+
+def test_the_least_cvar_of_twenty_assets_with_a_required_return():
+    rng, days, n = np.random.default_rng(1), 600, 20
+    returns = 5e-4 + rng.uniform(0.006, 0.025, n) * rng.standard_t(4, (days, n))
+    means = returns.mean(axis=0)
+    target, rest = np.quantile(means, 0.75), np.zeros(days + 1)
+    rows = np.r_[np.c_[-returns, -np.ones(days), -np.eye(days)], [np.r_[-means, rest]]]
+    best = optimize.linprog(
+        np.r_[np.zeros(n), 1, np.full(days, 20 / days)],
+        *(rows, np.r_[np.zeros(days), -target], [np.r_[np.ones(n), rest]], [1]),
+        [(0, 1)] * n + [(None, None)] + [(0, None)] * days,
+    )
+    problem = zb.Problem(
+        lambda x, y, w: -w @ y,
+        follower=lambda x, w: x,
+        leader_set=zb.Simplex(n),
+        scenarios=returns,
+        risk=zb.CVaR(0.95),
+        constraints=lambda x, y, w: target - w @ y,
+    )
+    result = zb.solve(problem, rng=0)
+    assert result.success and result.fun == pytest.approx(best.fun, rel=1e-3)

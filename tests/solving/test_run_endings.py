@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import zsolbench as zb
+from tests.lower_levels import implicit_of
 from tests.models import BEST_COST, ROOT, copy_leader, cost, direct, market, python
 from zsolbench.compiling import interrupts, jit
 from zsolbench.implicit.threads import spread
@@ -227,7 +228,7 @@ def test_a_programs_own_handler_is_called_and_kept(handler):
         task.recommend(task.x0)
 
     handler(own := lambda number, frame: seen.append(number))
-    assert zb.solve(MARKET, method).success
+    assert zb.solve(MARKET, method).status == "iterations"
     assert seen == [signal.SIGINT] and signal.getsignal(signal.SIGINT) is own
 
 
@@ -336,3 +337,12 @@ print(round(zb.solve(problem, budget=2000, rng=0).x[0], 1), len(calls) > 500)
         "-W", "error::UserWarning", "-c", code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}
     )
     assert run.stdout == "3.3 True\n", run.stderr
+
+
+def test_a_single_stage_solve_looks_for_its_limit_within_a_batch(monkeypatch):
+    """One response takes many passes over its scenarios, all in one compiled call."""
+    implicit, looks = implicit_of(market(stages=1)), []
+    batch = implicit.model.scenarios.batch(np.random.default_rng(0), 2**14)
+    monkeypatch.setattr(interrupts, "check", lambda: looks.append(None))
+    implicit.values(np.ones((1, 1)), batch)
+    assert len(looks) >= implicit.work.lower_samples / 2048 >= 16

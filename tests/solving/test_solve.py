@@ -96,7 +96,8 @@ NAN_ABOVE_3 = market(objective=lambda x, y, w: cost(x, y, w) + 0 * np.sqrt(3 - x
 
 @pytest.mark.parametrize("method", ["zsol-convex", "zsol-accelerated", "saa-gradient"])
 def test_nan_in_the_objective_is_a_failure(method):
-    result = zb.solve(NAN_ABOVE_3, method, x0=2.5, rng=0)
+    options = {"rule": "experiments"} if method.startswith("zsol") else {}
+    result = zb.solve(NAN_ABOVE_3, method, x0=2.5, rng=0, **options)
     assert not result.success and "objective is NaN" in result.message
 
 
@@ -115,7 +116,7 @@ def test_divergence_of_the_leader_is_a_failure(method):
 @pytest.mark.parametrize("name", ["cournot", "cournot-single-stage"])
 def test_an_unstable_lower_step_is_a_failure_though_clipping_keeps_y_finite(name):
     problem = zb.problems.get(name, N=2000, b=0.01, c=3)
-    result = zb.solve(problem, "zsol-convex", lower_step=0.15, rng=0)
+    result = zb.solve(problem, "zsol-convex", rule="experiments", lower_step=0.15, rng=0)
     assert not result.success and "reduce lower_step" in result.message
 
 
@@ -158,5 +159,5 @@ def test_the_two_baselines_solve_the_same_sample_average(name):
     descent = zb.solve(
         problem, "saa-gradient", samples=40, sampled_followers=problem.stages == 1, rng=0
     )
-    assert program.success and program.lower_residual < 1e-5
+    assert program.status == "converged" and program.lower_residual < 1e-5
     np.testing.assert_allclose(program.x, descent.x, atol=0.02)

@@ -96,6 +96,7 @@ def test_a_column_that_ours_lack_is_refused(study):
 
 def test_our_own_method_under_another_name_repeats_our_column(study):
     settings = "method: zsol-convex, N: 10, b: 1.0, c: 0.1, iterations: 1000, first_iteration: 1"
+    settings += ", rule: experiments"
     loaded = study("table03", f"chosen: {{{settings}}}")
     assert loaded.run(loaded.missing(), workers=1) == {}
     rows = loaded.build(loaded.results({})).data.query("case == 'N=10 b=1 c=0.1'")

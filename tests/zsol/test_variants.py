@@ -28,7 +28,7 @@ def descent(state, step, projections=1):
 
 def assert_same(mine, builtin):
     np.testing.assert_allclose(mine.history.x, builtin.history.x, atol=1e-10)
-    assert mine.success and counts(mine) == counts(builtin)
+    assert mine.status == builtin.status != "failed" and counts(mine) == counts(builtin)
 
 
 @pytest.mark.parametrize(("stages", "lower", "shared"), VARIANTS)

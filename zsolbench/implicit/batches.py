@@ -25,7 +25,8 @@ from zsolbench.compiling.jit import (
     helper,
     kernel,
 )
-from zsolbench.followers.native import UNLIMITED, keep_alive
+from zsolbench.followers.acceptance import ACCURACY, GOLDEN
+from zsolbench.followers.native import UNLIMITED, keep_alive, poll_at
 from zsolbench.implicit.structure import NATIVE
 
 CHAIN = 16  # points that warm-start one another in one scenario
@@ -43,6 +44,18 @@ class Report(NamedTuple):
 
 
 @helper
+def _forgive_rounding(model: Any, x: Array, z: Array, w: Array, margins: Array) -> None:
+    """Set to 0 each margin of a chance constraint that the followers' own error could explain."""
+    nearby = z.copy()
+    for i in range(z.size):
+        nearby[i] *= 1 - ACCURACY * (1 + i * GOLDEN % 1) / 2  # unequal, so that no terms cancel
+    others = model.constraints(x, nearby, w, model.constraint_data)
+    for k in range(margins.size):
+        if abs(margins[k]) <= abs(others[k] - margins[k]) < np.inf:
+            margins[k] = 0.0
+
+
+@helper
 def _score(model: Any, x: Array, z: Array, w: Array, sizes: tuple[int, ...], out: Array) -> int:
     out[0] = model.objective(x, z[: sizes[1]], w, model.data)
     if not out[0] > -np.inf:
@@ -55,12 +68,14 @@ def _score(model: Any, x: Array, z: Array, w: Array, sizes: tuple[int, ...], out
         for limit in limits:
             if not np.isfinite(limit):
                 return CONSTRAINTS_NOT_FINITE
+        if sizes[3]:
+            _forgive_rounding(model, x, z[: sizes[2]], w, out[1 : 1 + sizes[3]])
     return OK
 
 
 @kernel(
     numba.types.UniTuple(INT, 6)(
-        NATIVE, *[MATRIX] * 3, VECTOR, MATRIX, MATRIX, numba.types.UniTuple(INT, 3), INT, INT, BOOL,
+        NATIVE, *[MATRIX] * 3, VECTOR, MATRIX, MATRIX, numba.types.UniTuple(INT, 4), INT, INT, BOOL,
         INT, FLOAT[:, :, ::1],
     )
 )  # fmt: skip
@@ -72,7 +87,7 @@ def score_chains(
     weights: Array,
     starts: Array,
     kept: Array,
-    sizes: tuple[int, int, int],
+    sizes: tuple[int, int, int, int],
     first: int,
     last: int,
     strict: bool,
@@ -85,7 +100,7 @@ def score_chains(
     begins from a row of `starts` (a response, then the solver's step), so no split of the chains
     changes a value. `kept` gets such rows for the first point. Both have a row for each scenario,
     or just one. `sizes` says how much of a response the solver, the objective and the constraints
-    see.
+    see, and then how many of the constraints are chance constraints.
     """
     followers = model.followers
     points, rows, lower_rows = borrowed(points), borrowed(rows), borrowed(lower_rows)
@@ -116,6 +131,7 @@ def score_chains(
                 assign(kept[scenario, :-1], start if stale else z)
                 kept[scenario, -1] = 0.0 if stale else followers.step
             for row in range(scenario, scenario + 1 if followers.two_stage else rows.shape[0]):
+                poll_at(row)
                 out = outputs[point, row]
                 verdict = code if stale else _score(model, points[point], z, rows[row], sizes, out)
                 if verdict != OK:

@@ -8,6 +8,7 @@ from numba.experimental import structref
 
 from zsolbench.compiling.failures import NEEDS_NEWTON, OK
 from zsolbench.compiling.functions import as_vector, call_model
+from zsolbench.compiling.interrupts import poll
 from zsolbench.compiling.jit import (
     BOOL,
     INT,
@@ -21,7 +22,7 @@ from zsolbench.compiling.jit import (
     kernel,
 )
 from zsolbench.followers.adjoint import ADJOINT_FUNCTION, adjoint_by_factors, adjoint_by_products
-from zsolbench.followers.native import FOLLOWERS, Struct
+from zsolbench.followers.native import FOLLOWERS, Struct, poll_at
 from zsolbench.implicit.model import Model
 from zsolbench.scenarios.sources import Batch
 from zsolbench.tracing.tape import ON_X, ON_Y, forward, reverse
@@ -77,9 +78,12 @@ def _through_followers(
     code = rule.adjoint(followers, x, lower, weights, z, by_z, p, by_bounds)
     if code != OK:
         return code
+    if len(lower) > 1:  # such an adjoint takes many passes over the batch
+        poll()
     for i in range(p.size):
         p[i] = -p[i]
     for row in range(len(lower)):
+        poll_at(row)
         weighted = p[:size] if len(lower) == 1 else weights[row] * p[:size]
         _pull(followers.linear.tape, x, z, lower[row], weighted, ON_X, by_x, by_z)
     if followers.moves:
@@ -104,13 +108,28 @@ def _differentiate(
     two_stage = rule.followers.two_stage
     rows, responses, out = borrowed(rows), borrowed(responses), borrowed(out)
     by_z, seeds = np.zeros(responses.shape[1] - 1), np.empty(mix.size)
+    # Single-stage scenarios share dz/dx, so they never need more adjoints than z has entries.
+    slopes = np.zeros(
+        (by_z.size if apart and not two_stage and by_z.size < len(rows) else 0, x.size)
+    )
+    for k in range(len(slopes)):
+        by_z[k] = 1.0
+        code = _through_followers(rule, x, lower_rows, weights, responses[0, :-1], by_z, slopes[k])
+        if code != OK:
+            return code
+        by_z.fill(0.0)
     for row in range(len(rows)):
         z, by_x = responses[row if two_stage else 0, :-1], out[row if apart else 0]
+        poll_at(row)
         seeds.fill(0.0)
         add_to(seeds, shares[row], mix)
         _pull(rule.objective, x, z, rows[row], seeds[:1], ON_X | ON_Y, by_x, by_z)
         _pull(rule.constraints, x, z, rows[row], seeds[1:], ON_X | ON_Y, by_x, by_z)
-        if two_stage or apart or row == len(rows) - 1:  # one adjoint serves a single-stage mean
+        if len(slopes):
+            for k in range(len(slopes)):
+                add_to(by_x, by_z[k], slopes[k])
+            by_z.fill(0.0)
+        elif two_stage or apart or row == len(rows) - 1:  # one adjoint serves a single-stage mean
             lower = rows[row : row + 1] if two_stage else lower_rows
             code = _through_followers(rule, x, lower, weights, z, by_z, by_x)
             if code != OK:

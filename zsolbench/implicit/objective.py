@@ -38,7 +38,7 @@ _SLOW_SOLVE = 100
 _DENSE_SHARE = 0.2
 _NEWTON_SHARE = 0.1
 # Pivoting needs a trace, which costs about as much as so many evaluations beyond a quick solve's.
-_QUICK_SOLVE, _TRACE_COST = 10, 2000
+_QUICK_SOLVE, _TRACE_COST = 5, 2000
 
 
 @dataclass
@@ -109,7 +109,8 @@ class Implicit:
         self._memories = Memories()
         self._last = NOTHING, NOTHING  # the x and the rows that were last paid for
         self._seconds_each = 2e-6 + 4e-9 * model.followers if model.is_quick else np.inf
-        self._loss = 0.0  # in evaluations, against solving with a dense Jacobian from the start
+        # In evaluations, against solving with a dense Jacobian. A cold start may cost a few solves.
+        self._loss = -2.0 * _SLOW_SOLVE
         self._has_solved = self._asks_oracle
         self._pivots, self._excess = False, 0.0
 
@@ -197,11 +198,12 @@ class Implicit:
         """In pieces that are short enough for Ctrl-C, and shared between threads if that pays."""
         model, limited = self.model, self.sampled and self.sample_budget < UNLIMITED
         arrays = call.points, call.rows, call.seen.rows, call.seen.weights, call.starts, call.kept
+        chances = len(model.tails.keys() - {0})
 
         def run(first: int, last: int) -> Report:
             left = self.sample_budget - self.work.lower_samples
             solved = model.full_size if self.uses_newton else model.followers
-            sizes = solved, model.y_sizes["objective"], model.y_sizes["constraints"]
+            sizes = solved, model.y_sizes["objective"], model.y_sizes["constraints"], chances
             limits = first, last, strict, left // samples_each if limited else UNLIMITED
             return Report(
                 *score_chains(self._native().model, *arrays, sizes, *limits, call.outputs)
@@ -221,6 +223,8 @@ class Implicit:
             if not self._has_solved:  # the first solves show whether the rest would be slow
                 in_chain = min(len(call.points), CHAIN if model.two_stage else 1)
                 self._choose_solver(new, in_chain, call.seen, solves)
+                if call.starts is self._warm:  # and give the rest a start
+                    self._warm[:] = call.kept[0]
             self._has_solved, done, reports = True, end, reports + new
         self._choose_solver(reports, solves, call.seen, solves)
 

@@ -29,9 +29,11 @@ class Status(enum.StrEnum):
 
 
 class Outcome(NamedTuple):
-    success: bool
+    """How a search ended. `is_tested` says that its answer has passed the independent test."""
+
     status: Status
     message: str
+    is_tested: bool = False
 
 
 class Verdict(NamedTuple):
@@ -84,11 +86,12 @@ class Search:
     estimate: float = np.nan  # of the objective at x, on the search's own scenarios
     residual: float | None = None  # of the lower level, if the method solved it inexactly
     expected_solves: int | None = None
+    enough_samples: int | None = None  # the batch size from which larger ones gained too little
     work: Work = field(default_factory=Work)
     settings: dict[str, Any] = field(default_factory=dict)  # those that the method worked out
 
     def __post_init__(self) -> None:
-        self.began = time.perf_counter()
+        self.start, self.began = self.x.copy(), time.perf_counter()
         self.expected_solves = self.budget
         self._rows: list[Array] = [self._row()]
         self._last_kept = 0

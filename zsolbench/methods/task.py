@@ -262,20 +262,20 @@ def as_method(function: Callable[..., Any]) -> Method:
 
     def run(search: Search, options: Keywords | Options) -> Outcome:
         task = Task(search)
-        outcome = Outcome(True, Status.ITERATIONS, "the method returned")
+        outcome = Outcome(Status.ITERATIONS, "the method returned")
         try:
             returned = options(function, task) if isinstance(options, Keywords) else function(task)
             if isinstance(returned, np.ndarray | list):
                 task.recommend(returned)
         except BudgetSpent:
-            outcome = Outcome(True, Status.BUDGET, "the budget is spent")
+            outcome = Outcome(Status.BUDGET, "the budget is spent")
         except _BadRecommendation as fault:
-            return Outcome(False, Status.FAILED, f"the method recommended {fault}")
+            return Outcome(Status.FAILED, f"the method recommended {fault}")
         if task._asked and not task._saw_number:
             cause = task._implicit.failure or "the objective is NaN or infinite"
-            return Outcome(False, Status.FAILED, f"no point that was tried has a cost: {cause}")
+            return Outcome(Status.FAILED, f"no point that was tried has a cost: {cause}")
         if search.nit == 0 and outcome.status != Status.BUDGET:
-            return Outcome(False, Status.FAILED, "the method never recommended a point")
+            return Outcome(Status.FAILED, "the method never recommended a point")
         return outcome
 
     handles_constraints = bool(getattr(function, "handles_constraints", False))

@@ -9,7 +9,7 @@ from zsolbench.compiling.jit import Array
 from zsolbench.implicit.objective import Implicit
 from zsolbench.sample_average.importance import WeightedSample
 from zsolbench.sample_average.tails import Tails
-from zsolbench.scenarios.base import Batch
+from zsolbench.scenarios.base import Batch, Stratified
 
 # The cost and the constraints at P points in S scenarios, with shape (P, S, 1 + m).
 Outputs = Callable[[Array, Batch], Array]
@@ -80,6 +80,11 @@ class SampleAverage:
 
     def spread(self, values: Array) -> Array:
         """Values with a scenario along their last axis but one, as `weights` average them."""
+        if isinstance(self.batch, Stratified) and not self.batch.exact:
+            sampled = self.weights * (self.weights > np.median(self.weights) / 2)
+            usual = (sampled / sampled.sum() @ values)[..., None, :]
+            deviations = (sampled > 0)[:, None] * (values - usual)
+            return (self.weights @ values)[..., None, :] + deviations
         if not (self.batch.exact or self._has_ratios):
             return values
         mean = (self.batch.weights @ values)[..., None, :]
@@ -127,11 +132,17 @@ class SampleAverage:
         columns = [column for column in self.tails.probabilities if mix[column]]
         means[columns], total = 0.0, np.zeros((len(batch.rows), x.size))
         if means.any():
-            total += implicit.gradients(x, batch, strict=False, mix=means)
+            differentiate = implicit.gradient if implicit.sampled else implicit.gradients
+            total += differentiate(x, batch, strict=False, mix=means)
         for column in columns:
             values = self._recent_outputs[u.tobytes()][:, column]
             shares = self.tails.statistic(column, values, batch).shares
             used, alone = np.flatnonzero(shares), mix * (np.arange(mix.size) == column)
+            if implicit.sampled:  # one adjoint serves the whole tail
+                total += implicit.gradient(
+                    x, Batch(batch.rows[used], shares[used]), batch, False, alone
+                )
+                continue
             own = implicit.gradients(x, Batch.of(batch.rows[used]), batch, False, alone)
             total += (mean := shares[used] @ own)
             total[used] += (shares[used] / batch.weights[used])[:, None] * (own - mean)

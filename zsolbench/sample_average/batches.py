@@ -9,6 +9,9 @@ normal score:
 That is where antithetic variates within the stratum would balance. It removes the error that comes
 from the place of the few points in the tails, which dominates when the noise is skewed, and leaves
 a bias that falls as 1 / N or faster. So a search uses centred batches, and an interval never does.
+
+Centres alone would give every seed the same values on each axis. So they move by a random share
+of a stratum, up and down in turn, and less towards the tails. Neighbours cancel each other's error.
 """
 
 import numpy as np
@@ -20,6 +23,8 @@ from zsolbench.scenarios.sobol import scrambled_sobol, strata
 
 _MAX_DRAWS_PER_ROW = 32  # where equal scenarios are merged; drawing takes time too
 _MAX_MERGED_NUMBERS = 2**18
+_JITTER = 1 / 16  # of a stratum
+_SHARE_OF_EXTREMES = 1 / 8  # of a batch from a long table: its most outlying rows
 
 
 def independent_batches(
@@ -33,18 +38,24 @@ def independent_batches(
     return scenarios.quantile(np.vstack(cubes))
 
 
-def _centres(size: int) -> Array:
+def _centred(rng: Generator, size: int, axes: int) -> Array:
+    """Points of the unit cube, one a row."""
     from scipy.special import ndtr, ndtri
 
+    cells = strata(scrambled_sobol(rng, size, axes))
     density = np.exp(-(ndtri(np.arange(size + 1) / size) ** 2) / 2) / np.sqrt(2 * np.pi)
-    return ndtr(-size * np.diff(density))
+    centres = ndtr(-size * np.diff(density))
+    reach = (-1) ** np.arange(size) * 4 * centres * (1 - centres) / size
+    return centres[cells] + reach[cells] * rng.uniform(-_JITTER, _JITTER, axes)
 
 
-def _merged(rows: Array) -> Batch:
-    if np.unique(rows[:, 0]).size == len(rows):
-        return Batch.of(rows)
-    distinct, counts = np.unique(rows, axis=0, return_counts=True)
-    return Batch(np.ascontiguousarray(distinct), counts / len(rows))
+def _merged(batch: Batch) -> Batch:
+    if np.unique(batch.rows[:, 0]).size == len(batch.rows):
+        return batch
+    distinct, places = np.unique(batch.rows, axis=0, return_inverse=True)
+    return type(batch)(
+        np.ascontiguousarray(distinct), np.bincount(places, batch.weights).astype(float)
+    )
 
 
 def search_batch(
@@ -57,16 +68,19 @@ def search_batch(
     """The best batch to minimise over that has at most `size` rows.
 
     It is the whole distribution if that fits. Otherwise equal scenarios are merged, and more are
-    drawn while there is room for them. Without `quasi_random`, `antithetic` gives plain pairs.
+    drawn while there is room for them. A longer table is stratified as it is for scoring. Without
+    `quasi_random`, `antithetic` gives plain pairs.
     """
     if scenarios.whole is not None and len(scenarios.whole.rows) <= size:
         return scenarios.whole
 
     def draw(count: int) -> Batch:
         if not (quasi_random and antithetic and scenarios.axes):
-            return _merged(scenarios.draws(rng, count, quasi_random, antithetic))
-        cells = strata(scrambled_sobol(rng, count, scenarios.axes))
-        return _merged(scenarios.quantile(_centres(count)[cells]))
+            return _merged(Batch.of(scenarios.draws(rng, count, quasi_random, antithetic)))
+        if scenarios.whole is not None and scenarios.axes == 1:
+            extremes = int(_SHARE_OF_EXTREMES * size)
+            return _merged(scenarios.stratified(extremes, _centred(rng, count - extremes, 1)[:, 0]))
+        return _merged(Batch.of(scenarios.quantile(_centred(rng, count, scenarios.axes))))
 
     count, batch = size, draw(size)
     limit = min(_MAX_DRAWS_PER_ROW * size, _MAX_MERGED_NUMBERS // scenarios.dim)

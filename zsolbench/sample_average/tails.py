@@ -21,6 +21,7 @@ from zsolbench.scenarios.base import Batch
 ROUNDING = 1e-10  # of a sum of weights, relatively: ten rows of 200 are no more than 5%
 _BANDWIDTH = 6  # over the cube root of the batch's size: smooth if it is small, unbiased if large
 _MAX_REACH = 2  # in bandwidths, of an extrapolation
+_RAMP = 0.05  # of the size of positive values: a count of them would make the quantile jump
 _MARGIN = 1e-6  # of the spread; else the search's last rounding could fail one row too many
 
 
@@ -83,7 +84,7 @@ def smoothed_quantile(values: Array, weights: Array, tail: float) -> Statistic:
     """A local linear fit of the sorted values to their normal scores, at that of `tail`.
 
     Values such as a shortfall are cut off at 0, which is where the answer puts the quantile. The
-    kernel then moves to the positive values, and the fit extrapolates.
+    kernel then moves to the positive values, and the fit extrapolates, with a quadratic term.
     """
     from scipy.special import ndtr, ndtri
 
@@ -91,13 +92,15 @@ def smoothed_quantile(values: Array, weights: Array, tail: float) -> Statistic:
     width, target = min(_BANDWIDTH / values.size ** (1 / 3), 1), ndtri(tail)
     centre = target
     if np.count_nonzero(values == 0) > 1 and (values > 0).any():
-        centre = min(target, ndtri(min(weights @ (values > 0), 1)) - width)
+        positive = np.maximum(values, 0)
+        ramp = _RAMP * (weights @ positive**2) / (weights @ positive)
+        centre = min(target, ndtri(min(weights @ np.minimum(positive / ramp, 1), 1)) - width)
     ends = ndtr([centre - width, centre + width])
     first, last = np.searchsorted(ranked.exceeded, ends)
     first, last = max(first - 1, 0), min(last, values.size)
     v = ((ndtri(ranked.exceeded[first : last + 1].clip(max=1)) - centre) / width).clip(-1, 1)
     reach = min((target - centre) / width, _MAX_REACH)
-    integral = (3 * v - v**3) / 4 - 15 / 16 * reach * (1 - v**2) ** 2
+    integral = (3 * v - v**3) / 4 - (15 / 16 * reach + 105 / 32 * reach**2 * v) * (1 - v**2) ** 2
     shares[ranked.order[first:last]] = np.diff(integral)
     high, low = (values[ranked.at(end)] for end in ends)
     influences = values.clip(low, high) / (ends[1] - ends[0])

@@ -1,5 +1,6 @@
 """What every source of scenarios offers: arrays with one scenario a row."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from zsolbench.compiling.jit import Array
+from zsolbench.compiling.jit import Array, Indices
 from zsolbench.scenarios.sobol import stratified_sobol
 
 MAX_OUTCOMES = 4096  # of a distribution that is enumerated; scoring solves as many scenarios
@@ -25,6 +26,10 @@ class Batch(NamedTuple):
         return cls(rows, np.full(len(rows), 1 / len(rows)))
 
 
+class Stratified(Batch):
+    """A batch of a table whose light rows were taken for certain, and so add no sampling error."""
+
+
 def enumerated(marginals: Sequence[Batch], dim: int) -> Batch | None:
     """All outcomes of independent parts, or None if they are too many or make up only part of w."""
     counts = [len(part.rows) for part in marginals]
@@ -35,6 +40,14 @@ def enumerated(marginals: Sequence[Batch], dim: int) -> Batch | None:
     weights = np.prod([part.weights[choice] for part, choice in chosen], axis=0)
     rows = np.hstack([part.rows[choice] for part, choice in chosen])
     return Batch(rows[weights > 0], weights[weights > 0] / weights.sum(), exact=True)
+
+
+def farthest_first(rows: Array) -> Indices:
+    """The rows' order by their distance from the mean, in each column's standard deviations."""
+    distance = np.zeros(len(rows))
+    for column in rows.T:
+        distance += ((column - column.mean()) / (column.std() or 1.0)) ** 2
+    return np.argsort(-distance)
 
 
 class Scenarios:
@@ -56,6 +69,25 @@ class Scenarios:
         """That of the rarest outcome that the distribution lists, or 1 if it lists none."""
         parts = self.marginals if self.whole is None else [self.whole]
         return min((float(part.weights.min()) for part in parts), default=1.0)
+
+    @functools.cached_property
+    def _farthest_first(self) -> Indices:
+        assert self.whole is not None
+        return farthest_first(self.whole.rows)
+
+    def stratified(self, extremes: int, levels: Array) -> Batch:
+        """The most outlying rows of `whole`, and then the others' quantiles at these levels.
+
+        The first have their own weights, since a sample would miss a rare and costly row.
+        """
+        assert self.whole is not None
+        certain, weights = self._farthest_first[:extremes], self.whole.weights.copy()
+        weights[certain] = 0.0
+        cumulative = np.cumsum(weights)
+        drawn = np.searchsorted(cumulative[:-1], cumulative[-1] * levels, side="right")
+        shares = np.full(drawn.size, cumulative[-1] / drawn.size)
+        rows = self.whole.rows[np.append(certain, drawn)]
+        return Stratified(rows, np.append(self.whole.weights[certain], shares))
 
     def sample(self, rng: Generator, size: int) -> Array:
         """Independent draws."""

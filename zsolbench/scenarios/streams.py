@@ -11,7 +11,7 @@ from zsolbench.compiling.jit import Array
 
 Seed = int | SeedSequence | Generator | None
 
-_PURPOSES = ("directions", "scenarios", "lower", "output", "scoring", "pilot", "update")
+_PURPOSES = ("directions", "scenarios", "lower", "output", "scoring", "pilot", "update", "test")
 _PAGE_NUMBERS = 2**17
 _SEED_BITS = 53  # so that a stored seed survives any reader that takes JSON's numbers as floats
 

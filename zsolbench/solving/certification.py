@@ -20,6 +20,7 @@ from zsolbench.solving.verification import leader_point, verified_model
 _POINTS_PER_VARIABLE = 2000  # the budget of one search: ample, since a cut one spoils the bound
 _MINIMA_KEPT = 3  # from the first batch's restarts, as starts on the other batches
 _ALL_ROWS_UP_TO = 4  # times the batches' rows: about as costly, and no rare row is missed
+_SAMPLES_PER_EXTREME = 4  # of a long table, whose outlying rows join every batch
 _DRAWS_PER_EVENT = 3  # an event that is expected three times is missed with probability 5%
 _LEVEL = 0.96  # a little above 95%, since the gaps are skewed
 _SEARCH_ERROR = 1e-9  # of a minimum, relative to the size of the objective
@@ -99,6 +100,10 @@ def certify(
     budget, starts = _POINTS_PER_VARIABLE * samples * (point.size + 1), point[None]
     for index in range(batches):
         batch = model.scenarios.batch(generator, samples, quasi_random)
+        if whole is not None and not batch.exact:
+            levels = (np.arange(samples) + generator.random(samples)) / samples
+            levels = levels if quasi_random else generator.random(samples)
+            batch = model.scenarios.stratified(samples // _SAMPLES_PER_EXTREME, levels)
         outputs = Implicit(model).outputs(point[None], batch)
         here = batch.weights @ Tails(model).as_means(outputs, batch)[0]
         searches = [

@@ -10,6 +10,7 @@ more than the tolerance times the size of the cost near x:
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -27,24 +28,45 @@ from zsolbench.sets.kinds import Box, Intersection
 from zsolbench.solving.stationarity import by_adjoints, by_differences, shortest_gradient
 
 _NOISE_MARGIN = 3  # a smaller gain, in units of the noise, may be luck
-_NEAR, _NEAREST = 1e-3, 1e-9  # distances, as shares of the size of x
-_MAX_AXES, _MAX_AXIS_NUMBERS = 32, 2**20  # beyond these, a random choice of the axes is probed
+_NEAR = 1e-3  # of the size of x
+_MAX_AXIS_NUMBERS = 2**20
 _PLATEAU_RUNGS = 9  # tens by which an unbounded plateau is followed outwards
 _WIDENINGS = (100, 1)  # of the ball of gradients; the wider sees the kinks that a step would meet
 _SCENARIOS = 256  # to look with; a better point is then confirmed on a batch of the search's size
+_COARSE_SCENARIOS = (4, 32)  # for the axes and for the gradients, if small gains are negligible
+_STANDARD_ERRORS = 3  # by which a point must gain on so few, to be worth confirming
 _TAIL_SCENARIOS = 1024
-_SMOOTH_GRADIENTS, _MAX_GRADIENTS = 4, 100  # a kink needs several for each variable
+_SMOOTH_GRADIENTS = 4  # a kink needs as many for each variable
 
 _Probes = Iterator[tuple[Array, Array]]  # points, and their mean outputs
+
+
+class _Effort(NamedTuple):
+    """How closely the test looks. Distances are shares of the size of x."""
+
+    axes: int  # beyond these, a random choice is probed
+    near: float  # the distance that the probes must reach
+    nearest: float  # and that at which they end, although the cost still changes
+    gradients: int
+
+
+_FINE, _COARSE = _Effort(32, _NEAR, 1e-9, 100), _Effort(12, 0.03, 0.03, 2)
 
 
 class _Neighbourhood:
     """The probes around x on one batch, and what those along the axes show."""
 
     def __init__(
-        self, implicit: Implicit, x: Array, batch: Batch, tolerance: float, rng: Generator
-    ):
+        self,
+        implicit: Implicit,
+        x: Array,
+        batch: Batch,
+        tolerance: float,
+        negligible: float,
+        rng: Generator,
+    ) -> None:
         self.implicit, self.x, self.rng = implicit, x, rng
+        self.effort = _COARSE if negligible else _FINE
         self.leader_set = leader_set = implicit.model.leader_set
         self.project, self.sizes = projection(leader_set), sizes(leader_set, x)
         self.average = average_of(implicit, batch)
@@ -52,7 +74,7 @@ class _Neighbourhood:
         value, ends = self.here[0], line_ends(leader_set, x, rng)
         found = resolution(lambda xs: self.average.means(xs)[:, 0], x, value, ends, tolerance / 10)
         self.noise = _NOISE_MARGIN * max(found.noise, ROUNDING * abs(value), LEAST_NOISE)
-        self.least_gain = max(self.noise, tolerance * found.scale(value))
+        self.least_gain = max(self.noise, tolerance * found.scale(value), negligible)
         self.reach = np.subtract(*leader_set.bounds[::-1])
         self.reach = np.where(self.reach < np.inf, self.reach, widths(leader_set, x))
         self.radii = np.full(x.size, np.nan)  # over which each axis changes the cost a little
@@ -81,10 +103,10 @@ class _Neighbourhood:
             if np.isnan(self.radii[axis]) and least <= small and distance <= size:
                 self.radii[axis] = distance
                 self.has_kink |= bool(moved.all() and self.noise < least > longer.min() / 30)
-            if distance <= _NEAR * size:
+            if distance <= self.effort.near * size:
                 self.failed_solves += self.implicit.work.failed_solves - failed
                 self.is_active |= (found[1][:, 1:] > 0).any(axis=0)
-                if rises.max() <= self.least_gain or distance <= _NEAREST * size:
+                if rises.max() <= self.least_gain or distance <= self.effort.nearest * size:
                     break
             distance /= 10
         self.blocked[:, axis] = (rises > self.least_gain) & (rises >= longer / 2)
@@ -120,7 +142,7 @@ class _Neighbourhood:
         if adjoints:
             jacobian = by_adjoints(self.implicit, self.average, outputs)
         most = _SMOOTH_GRADIENTS * (x.size if self.has_kink else 1)
-        most = min(most, _MAX_GRADIENTS, max(_MAX_AXIS_NUMBERS // x.size, 2))
+        most = min(most, self.effort.gradients, max(_MAX_AXIS_NUMBERS // x.size, 2))
         way = -radii * shortest_gradient(jacobian, inside, x, radii, most, by_angle=True)
         if not np.abs(way).max() > 0:
             return
@@ -130,16 +152,31 @@ class _Neighbourhood:
             projection(inside)(x + 4.0 ** np.arange(-1, max(longest, 0))[:, None] * way)
         )
 
-    def better_points(self, adjoints: bool) -> Iterator[Array]:
+    def _best_of(self, probes: _Probes) -> Iterator[Array]:
         """The best of each set of probes, if it is feasible and gains enough."""
+        for points, means in probes:
+            gains = _gains(self.here, means)
+            if gains.max() > self.least_gain:
+                yield points[gains.argmax()]
+
+    def _is_significant(self, point: Array) -> bool:
+        gains = (self.average.at(self.x) - self.average.at(point))[:, 0]
+        weights = self.average.weights
+        error = np.sqrt(weights**2 @ (gains - weights @ gains) ** 2)
+        return bool(weights @ gains > _STANDARD_ERRORS * error)
+
+    def better_points(self, adjoints: bool, batch: Batch) -> Iterator[Array]:
+        """Those that the probes find. The gradients are taken on `batch`."""
         axes = self.rng.permutation(np.flatnonzero(self.reach > 0))
-        axes = axes[: min(_MAX_AXES, max(_MAX_AXIS_NUMBERS // self.x.size, 1))]
-        descents = (self._against_gradient(adjoints, widening) for widening in _WIDENINGS)
-        for probes in (*map(self._along_axis, axes), *descents):
-            for points, means in probes:
-                gains = _gains(self.here, means)
-                if gains.max() > self.least_gain:
-                    yield points[gains.argmax()]
+        is_small = batch is not self.average.batch
+        for axis in axes[: min(self.effort.axes, max(_MAX_AXIS_NUMBERS // self.x.size, 1))]:
+            found = self._best_of(self._along_axis(axis))
+            yield from filter(self._is_significant, found) if is_small else found
+        if is_small:
+            self.average = self.average.on(batch)
+            self.here = self.average.mean(self.x)
+        for widening in _WIDENINGS:
+            yield from self._best_of(self._against_gradient(adjoints, widening))
 
 
 def _gains(here: Array, means: Array) -> Array:
@@ -149,26 +186,36 @@ def _gains(here: Array, means: Array) -> Array:
 
 
 def examine(
-    implicit: Implicit, x: Array, batch: Batch, tolerance: float, adjoints: bool, rng: Generator
+    implicit: Implicit,
+    x: Array,
+    batch: Batch,
+    tolerance: float,
+    negligible: float,
+    adjoints: bool,
+    rng: Generator,
 ) -> Verdict:
     """Look for a better point than x. The work is charged to `implicit`.
 
     Args:
         batch: the scenarios, if it is exact. Otherwise only its size counts, and others are drawn.
         tolerance: the least gain that counts, as a share of the size of the cost near x.
+        negligible: a gain that does not count either. Unless it is 0, fewer scenarios suffice.
         adjoints: whether gradients may come from the adjoint.
     """
-    small = large = batch
+    few = small = large = batch
+    scenarios, size = implicit.model.scenarios, len(batch.rows)
     if implicit.model.tails and not batch.exact:  # a small plain batch would show no tail
-        sampler, size = TailSampler(implicit, rng), len(batch.rows)
+        sampler = TailSampler(implicit, rng)
         sampler.aim(x, size / ROUNDS)
-        small, large = (sampler.batch(n) for n in (min(size, _TAIL_SCENARIOS), size))
+        few = small = sampler.batch(min(size, _TAIL_SCENARIOS))
+        large = sampler.batch(size)
     elif not batch.exact:
-        scenarios, size = implicit.model.scenarios, len(batch.rows)
-        small, large = (search_batch(scenarios, rng, n) for n in (min(size, _SCENARIOS), size))
-    around = _Neighbourhood(implicit, x, small, tolerance, rng)
+        counts = _COARSE_SCENARIOS if negligible else (_SCENARIOS, _SCENARIOS)
+        few, small, large = (search_batch(scenarios, rng, min(size, n)) for n in (*counts, size))
+        few = few if negligible and not implicit.model.constraint_count else small
+    around = _Neighbourhood(implicit, x, few, tolerance, negligible, rng)
     judge = around.average if small is large else average_of(implicit, large)
-    for point in around.better_points(adjoints):
+    for point in around.better_points(adjoints, small):
         if small is large or _gains(judge.mean(x), judge.means(point[None]))[0] > around.least_gain:
             return Verdict(point)
     return Verdict(None, around.failed_solves)

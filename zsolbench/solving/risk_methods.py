@@ -91,7 +91,7 @@ def _run_extended(problem: Problem, method: Method, search: Search, options: Any
     try:
         threshold = _pilot(search)
     except BudgetSpent:
-        return Outcome(False, Status.BUDGET, "the budget cannot pay for a first look at the cost")
+        return Outcome(Status.BUDGET, "the budget cannot pay for a first look at the cost")
     start = np.append(search.x, 0.0)
     with _errors_without_threshold(search.x.size):
         model = compile_problem(with_threshold(problem, threshold), start)
@@ -105,7 +105,7 @@ def _run_extended(problem: Problem, method: Method, search: Search, options: Any
             inner.show()
     if abs(inner.x[-1]) >= _AT_BOUND * threshold.reach:
         cause = "the cost left the range that was seen around the start; solve again from x"
-        return Outcome(False, Status.FAILED, f"{cause}; {outcome.message}")
+        return Outcome(Status.FAILED, f"{cause}; {outcome.message}")
     return outcome._replace(message=_LAST_ENTRY.sub(r"\1]", outcome.message))
 
 

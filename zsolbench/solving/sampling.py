@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from zsolbench.compiling import interrupts
 from zsolbench.compiling.failures import OBJECTIVE_NOT_FINITE, ModelError
-from zsolbench.compiling.jit import Array, Indices
+from zsolbench.compiling.jit import Array
 from zsolbench.implicit.model import Model
 from zsolbench.implicit.objective import Implicit
 from zsolbench.sample_average.batches import independent_batches
@@ -61,16 +61,16 @@ def default_samples(model: Model) -> int:
 
 
 def samples_within(
-    model: Model, x: Array, seconds: float, workers: int, most: float = np.inf
+    model: Model, x: Array, samples: int, seconds: float, workers: int, most: float = np.inf
 ) -> int | None:
-    """A sample size that takes about `seconds`, or None if the default one is quicker.
+    """A sample size that takes about `seconds`, or None if `samples` are quicker.
 
     It must be called under a time limit, whose clock leaves out compilation. Its own trials make
     fewer than `most` solves.
     """
     rng, implicit, size = np.random.default_rng(0), Implicit(model, workers=workers), 1
     whole = model.scenarios.whole
-    wanted = max(default_samples(model), len(whole.rows) if whole else 0)
+    wanted = max(samples, len(whole.rows) if whole else 0)
     while model.scenarios.dim:
         batch, before = Batch.of(model.scenarios.sample(rng, size)), interrupts.seconds_left()
         implicit.outputs(x[None], batch)
@@ -79,7 +79,7 @@ def samples_within(
         if affordable >= wanted:
             break
         if spent > _PILOTS_SHARE * seconds or size >= wanted or 6 * size > most:
-            size = min(affordable, default_samples(model))
+            size = min(affordable, samples)
             return max(size // _ALL_ROWS_UP_TO if whole else size, 2)
         size *= 4
     return None
@@ -93,14 +93,6 @@ def _rows_worth_taking(model: Model, samples: int | None, spent: int) -> float:
         return np.inf
     quick = 0 if is_costly(model) else _QUICK_NUMBERS // (model.followers + _OVERHEAD)
     return max(_ALL_ROWS_UP_TO * default_samples(model), quick, spent)
-
-
-def _outlying(rows: Array, count: int) -> Indices:
-    """The rows that lie farthest from the mean in any column, in its standard deviations."""
-    distance = np.zeros(len(rows))
-    for column in rows.T:
-        distance = np.maximum(distance, np.abs(column - column.mean()) / (column.std() or 1.0))
-    return np.argpartition(-distance, count)[:count]
 
 
 def _estimates(means: Array, outputs: Array, weights: Array, extremes: int = 0) -> Estimates:
@@ -118,21 +110,16 @@ def _by_repeat(outputs: Array, repeats: int) -> Array:
 def _from_many_rows(
     implicit: Implicit, xs: Array, rng: Generator, repeats: int, size: int, quasi_random: bool
 ) -> Estimates:
-    """Take the outlying rows for certain, since a sample would miss a rare and costly one."""
-    whole = implicit.model.scenarios.whole
-    assert whole is not None
-    extreme = _outlying(whole.rows, max(int(repeats * size * _SHARE_OF_EXTREMES), 1))
-    others = np.delete(np.arange(len(whole.rows)), extreme)
-    cumulative = np.cumsum(whole.weights[others])
+    """Estimates from a table's outlying rows, and from independent samples of the others."""
+    scenarios, extremes = implicit.model.scenarios, max(int(repeats * size * _SHARE_OF_EXTREMES), 1)
     levels = rng.random((repeats, size))
     if quasi_random:
         levels = (levels + np.arange(size)) / size
-    drawn = others[np.searchsorted(cumulative[:-1], cumulative[-1] * levels.ravel(), side="right")]
-    weights = np.append(whole.weights[extreme], np.full(drawn.size, cumulative[-1] / drawn.size))
-    outputs = implicit.outputs(xs, Batch(whole.rows[np.append(extreme, drawn)], weights), whole)
-    certain = weights[: extreme.size] @ outputs[:, : extreme.size]
-    means = certain[:, None] + cumulative[-1] * _by_repeat(outputs[:, extreme.size :], repeats)
-    return _estimates(means, outputs, weights, extreme.size)
+    batch = scenarios.stratified(extremes, levels.ravel())
+    outputs = implicit.outputs(xs, batch, scenarios.whole)
+    certain = batch.weights[:extremes] @ outputs[:, :extremes]
+    others = batch.weights[extremes:].sum() * _by_repeat(outputs[:, extremes:], repeats)
+    return _estimates(certain[:, None] + others, outputs, batch.weights, extremes)
 
 
 def _with_sampled_lower_level(

@@ -25,6 +25,7 @@ _SHARE_OF_TIME_LIMIT, _LEAST_SECONDS = 0.1, 0.5
 _PATIENCE = 10.0  # seconds, or the limit itself if longer, after which scoring is given up
 _SEARCH_SOLVES_PER_SOLVE = 16  # of the measure of stationarity
 _LEAST_SOLVES = 1024  # of that measure, unless followers are costly
+_LEAST_SAMPLES, _QUICK_PROJECTIONS = 1024, 2**15  # a sample that takes so few is never cut
 _SPARE_SOLVES = 2  # to inspect the lower level, or to repeat a failed call
 _FEWEST_REPEATS = 8  # fewer would widen Student's interval by more than larger batches narrow it
 
@@ -54,6 +55,8 @@ def _stationarity(search: Search, constraints: Feasibility, scored: int, left: f
     limit = max(spent, scored, least, 0 if search.model.budget else 2 * (search.x.size + 1))
     limit = int(min(limit, left))
     is_traced = search.work.gradients > 0
+    if search.enough_samples:  # a larger batch would cost more than the whole search did
+        solves = min(solves, search.enough_samples // 8)
     return stationarity(search.model, search.x, constraints, solves, limit, is_traced)
 
 
@@ -72,30 +75,45 @@ def _worth_of_calls(search: Search, calls: Calls | None, seconds: float | None) 
     return calls.spent * (1 if seconds is None else min(seconds / search.seconds, 1))
 
 
+def _usual_samples(search: Search) -> int:
+    """The default sample size, or less if that would cost more than a search that ended early."""
+    model, work = search.model, search.work
+    if not search.enough_samples or model.constraint_count or model.tails:
+        return default_samples(model)
+    quick = power_of_two(_QUICK_PROJECTIONS * work.solves / max(work.lower_projections, 1))
+    return min(max(search.enough_samples, _LEAST_SAMPLES, quick), default_samples(model))
+
+
+def seconds_for_a_check(time_limit: float | None) -> float | None:
+    """The time that the test, the estimate and the last checks each aim at."""
+    return time_limit and max(_SHARE_OF_TIME_LIMIT * time_limit, _LEAST_SECONDS)
+
+
 def score_answer(search: Search, time_limit: float | None, left: Callable[[], float]) -> Score:
     """Estimate the cost and the constraints at `search.x`, and then inspect that point.
 
     `left()` is the follower solves that the scoring may still make.
     """
     model, x, rng = search.model, search.x, search.streams.generator("scoring")
-    seconds, samples = None, None
+    seconds, samples = seconds_for_a_check(time_limit), None
     implicit = Implicit(model)
     calls = implicit.calls
-    if time_limit is not None:
-        seconds = max(_SHARE_OF_TIME_LIMIT * time_limit, _LEAST_SECONDS)
-        if calls is None:
-            samples = samples_within(model, x, seconds, search.workers, left() / 4)
-    repeats, step = min(samples or REPEATS, REPEATS), step_complaint(model, x, left() / 2)
+    usual = _usual_samples(search)
+    repeats = REPEATS if usual == default_samples(model) else min(usual // REPEATS, REPEATS)
+    if seconds is not None and calls is None:
+        samples = samples_within(model, x, usual, seconds, search.workers, left() / 4)
+    repeats, step = min(samples or repeats, repeats), step_complaint(model, x, left() / 2)
     most = _affordable_scenarios(search, left(), calls.failed / calls.spent if calls else 0.0)
     # A sample of observed rows comes with a quarter more, the outlying ones.
     fitting = 0.8 * most if model.scenarios.whole else most
-    if fitting < (samples or default_samples(model)) or (calls and most < math.inf):
+    if fitting < (samples or usual) or (calls and most < math.inf):
         samples = max(int(min(fitting, _worth_of_calls(search, calls, seconds))), 2)
         repeats = samples // power_of_two(max(samples // _FEWEST_REPEATS, 1))
     if not model.has_exact_followers:  # each repeat solves a lower level of its own
         repeats = int(np.clip(left() / 2, 2, repeats))
+    size = samples or (usual if usual < default_samples(model) else None)
     found = estimate(
-        model, x[None], rng, samples, True, search.workers, search.work.solves, repeats, most
+        model, x[None], rng, size, True, search.workers, search.work.solves, repeats, most
     )
     constraints = feasibility(model, x, found)
     cost = summarise(model, found, constraints)

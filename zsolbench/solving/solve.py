@@ -34,8 +34,9 @@ from zsolbench.solving.optimality import examine
 from zsolbench.solving.progress import Stopped, Watcher
 from zsolbench.solving.result import Result
 from zsolbench.solving.risk_methods import for_risk
-from zsolbench.solving.scoring import Score, patience, score_answer
+from zsolbench.solving.scoring import Score, patience, score_answer, seconds_for_a_check
 from zsolbench.solving.spending import Spending, given_budget
+from zsolbench.solving.verdict import Verdict, verdict_on
 from zsolbench.solving.verification import (
     DISAGREEMENT,
     MAX_COMPILATIONS,
@@ -46,17 +47,22 @@ from zsolbench.solving.verification import (
     require_finite_cost,
 )
 
-_INTERRUPTED = Outcome(False, Status.INTERRUPTED, "interrupted; x is the best point so far")
-_RUNNING = Outcome(False, Status.RUNNING, "the search is running")
+_INTERRUPTED = Outcome(Status.INTERRUPTED, "interrupted; x is the best point so far")
+_RUNNING = Outcome(Status.RUNNING, "the search is running")
+_ENDED_BY_ITSELF = Status.CONVERGED, Status.ITERATIONS
+_LIMITS = Status.ITERATIONS, Status.BUDGET, Status.TIME_LIMIT
+_ABORTED = Status.STOPPED, Status.INTERRUPTED, Status.FAILED
 
 
-def _result(search: Search, name: str, outcome: Outcome, score: Score, seconds: float) -> Result:
+def _result(
+    search: Search, name: str, outcome: Outcome, score: Score, seconds: float, success: bool = False
+) -> Result:
     work = search.work
     return Result(
         x=search.x.copy(),
         fun=score.fun,
         fun_ci=score.fun_ci,
-        success=outcome.success,
+        success=success,
         status=outcome.status,
         message=outcome.message,
         nit=search.nit,
@@ -81,15 +87,15 @@ def _failure(error: Exception, model: Model) -> Outcome | None:
     """The outcome if the model is at fault. An error of a method or of a callback has none."""
     if isinstance(error, ModelError) and error.x in model.no_response:
         cause = f"at x = {abridged(error.x)}, the follower returned None, so it has no response"
-        return Outcome(False, Status.FAILED, cause)
+        return Outcome(Status.FAILED, cause)
     if isinstance(error, ModelError | OwnNoiseError):
-        return Outcome(False, Status.FAILED, str(error))
+        return Outcome(Status.FAILED, str(error))
     if not is_from_model(error):
         return None
     *_, (frame, line) = traceback.walk_tb(error.__traceback__)
     cause = f"{type(error).__name__}: {error} ({Path(frame.f_code.co_filename).name}, line {line})"
     parts = [cause, *getattr(error, "__notes__", ()), "x is the best point so far"]
-    return Outcome(False, Status.FAILED, "; ".join(parts))
+    return Outcome(Status.FAILED, "; ".join(parts))
 
 
 def _derivatives(search: Search) -> str:
@@ -109,6 +115,7 @@ class _Run:
         self.search, self.time_limit, self.spending = search, time_limit, spending
         spending.begin(search)
         self.outcome, self.score = _INTERRUPTED, Score()
+        self.verdict = Verdict(False, "")
         self.seconds: float | None = None  # of the search, once it has ended
 
     def complete(self, method: Method, options: Any, seconds: float | None, scores: bool) -> None:
@@ -116,14 +123,14 @@ class _Run:
         try:
             self._search(method, options, seconds)
             with interrupts.guarded(patience(self.time_limit)):
-                self._judge(scores)
+                self.verdict = self._judge(scores)
         except interrupts.TimeUp:
             interrupts.check()  # the limit of an outer block is not this run's to report
             message = f"{self.outcome.message}; the model is too slow to score x in time"
-            self.outcome = Outcome(False, Status.TIME_LIMIT, message)
+            self.outcome = Outcome(Status.TIME_LIMIT, message)
         except BudgetSpent:
             message = f"{self.outcome.message}; the budget left too few calls to score x"
-            self.outcome = Outcome(False, Status.BUDGET, message)
+            self.outcome = Outcome(Status.BUDGET, message)
         except Exception as error:
             if (failure := _failure(error, self.search.model)) is None:
                 raise
@@ -138,23 +145,26 @@ class _Run:
             with interrupts.guarded(seconds):
                 self.outcome = method.run(search, options)
         except Stopped:
-            self.outcome = Outcome(False, Status.STOPPED, "the callback raised StopIteration")
+            self.outcome = Outcome(Status.STOPPED, "the callback raised StopIteration")
         except BudgetSpent:  # a simulator's cap, which repeated calls reach before a plan does
-            self.outcome = Outcome(search.nit > 0, Status.BUDGET, "the budget ran out")
+            self.outcome = Outcome(Status.BUDGET, "the budget ran out")
         except interrupts.TimeUp:
             interrupts.check()
             message = f"the time limit of {self.time_limit:g} s ended the search"
             if search.nit == 0:
                 message += " before its first iteration"
-            self.outcome = Outcome(search.nit > 0, Status.TIME_LIMIT, message)
+            self.outcome = Outcome(Status.TIME_LIMIT, message)
         finally:
             self.seconds = search.seconds
             self.spending.end_search()
 
-    def _judge(self, scores: bool) -> None:
-        search, model = self.search, self.search.model
-        if self.outcome.status == Status.FAILED and not scores:
-            return
+    def _judge(self, scores: bool) -> Verdict:
+        """Check, test and score the answer. Without a score, the method's own word stands."""
+        search, model, status = self.search, self.search.model, self.outcome.status
+        remark = "with score=False, x is not tested" if status in _LIMITS else ""
+        verdict = Verdict(status == Status.CONVERGED, remark)
+        if status == Status.FAILED and not scores:
+            return verdict
         scores = scores or model.constraint_count > 0  # success depends on them
         functions = [pointer for _, pointer in model.pointers if pointer.function is not None]
         # Without a score, a simulator is called again only if the search met an undefined value.
@@ -162,27 +172,33 @@ class _Run:
         met_failure = any(implicit.failure is not None for implicit in search.implicits)
         is_checked = functions and (scores or is_free)
         if is_checked and not agrees_at(model, search.x):
-            return
+            return verdict
+        if scores and not self.outcome.is_tested and status != Status.FAILED:
+            seconds = seconds_for_a_check(self.time_limit)
+            verdict = verdict_on(search, self.spending.left_for_test(), seconds)
         if scores:
             self.score = score_answer(search, self.time_limit, self.spending.left_for_scoring)
         elif is_free or met_failure:
             require_finite_cost(model, search.x)
+        return verdict
 
     def result(self, name: str) -> Result:
         search, outcome, calls = self.search, self.outcome, self.spending.calls
         complaints = [self.score.complaint]
-        notes = [_derivatives(search), *self.score.remarks, search.model.scenarios.note]
+        notes = [self.verdict.remark, _derivatives(search), *self.score.remarks]
+        notes.append(search.model.scenarios.note)
         if calls is not None:
             reach = widths(search.model.leader_set, search.x)
             complaints.append(failures.complaint(calls, search.x, reach))
             notes = failures.remarks(calls) + notes
         for complaint in filter(None, complaints):
-            status = Status.FAILED if outcome.success else outcome.status
-            outcome = Outcome(False, status, f"{complaint}; {outcome.message}")
+            status = Status.FAILED if outcome.status in _ENDED_BY_ITSELF else outcome.status
+            outcome = Outcome(status, f"{complaint}; {outcome.message}")
         if failed := search.work.failed_solves:
             notes.insert(0, f"the lower level's solver gave up in {failed:,} of the solves")
         outcome = outcome._replace(message="; ".join(filter(None, [outcome.message, *notes])))
-        result = _result(search, name, outcome, self.score, self.seconds or search.seconds)
+        success = self.verdict.has_passed and not any(complaints) and outcome.status not in _ABORTED
+        result = _result(search, name, outcome, self.score, self.seconds or search.seconds, success)
         if calls is not None:  # a plan counts the points that it met again, which were free
             result = replace(result, nfev=min(result.nfev, calls.spent), failed_solves=calls.failed)
         return replace(result, calls=self.spending.total())
@@ -244,7 +260,7 @@ def solve(
         lower_budget: the most lower-level projections. An oracle makes none, so `budget` or its
             default holds as well.
         workers: threads for large batches, or for a `Simulator` that has no executor.
-        score: whether to estimate `fun` afterwards. A problem with constraints always is scored.
+        score: whether to test the answer and estimate `fun`. With constraints, both are done.
         progress: whether long runs show a bar; by default they do on a terminal.
         time_limit: the most seconds for the search, compilation aside. Its best point is scored.
         options: those of the method, such as `gradients=False` for `auto`.
@@ -346,5 +362,5 @@ def _trusted_run(
             return run
         if seconds is not None:
             seconds -= search.seconds
-    run.outcome = Outcome(False, Status.FAILED, DISAGREEMENT)
+    run.outcome = Outcome(Status.FAILED, DISAGREEMENT)
     return run

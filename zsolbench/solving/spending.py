@@ -10,8 +10,10 @@ from zsolbench.problem import Problem
 from zsolbench.simulation.calls import calls_behind
 from zsolbench.simulator import Simulator
 from zsolbench.solving.feasibility import SLOPE_POINTS
+from zsolbench.solving.verdict import solves_to_keep
 
 _SCORING_SHARE = 1 / 8  # of a simulator's budget, if there are scenarios to sample
+_TESTS_SHARE = 0.6  # of what other Python followers get for their checks
 _SPARE_CALLS = 3  # to check and score one point, with a repeat if that call fails
 _FOLLOWERS = ("follower", "mapping", "expected_mapping", "follower_set")
 
@@ -38,9 +40,10 @@ class Spending:
         forms = oracle, getattr(oracle, "function", None), plain_function(oracle)
         self.tally = Tally(tuple(form for form in forms if form is not None), budget)
         self._searches: list[Search] = []
+        self._for_scoring = 0  # calls of a simulator
 
     def search_budget(self, model: Model, scores: bool) -> int:
-        """Keep calls of a simulator for the scoring, and return those that the search may make."""
+        """The calls that a simulator's search may make; the test and the scoring get the rest."""
         assert self.calls is not None and self.budget is not None
         is_sampled = model.two_stage and model.scenarios.dim > 0
         kept = min(_SPARE_CALLS, self.budget // 4) if scores else 0
@@ -48,6 +51,8 @@ class Spending:
             kept += max(int(_SCORING_SHARE * self.budget), 2)
         if model.constraint_count:
             kept += min(SLOPE_POINTS, self.budget // 4)
+        self._for_scoring = kept
+        kept += solves_to_keep(model, self.budget) if scores else 0
         self.calls.limit = self.budget - kept
         if self._searches:  # a search that is repeated meets points that are paid for
             return self._searches[0].budget or 1
@@ -71,6 +76,11 @@ class Spending:
         if is_oracle_alone and _runs_as_python(self._searches[-1].model, ("follower",)):
             return made
         return made + solves
+
+    def left_for_test(self) -> float:
+        """The follower solves that the test may make, so that enough are left for the scoring."""
+        left = self.left_for_scoring()
+        return left - self._for_scoring if self.calls else _TESTS_SHARE * left
 
     def left_for_scoring(self) -> float:
         search = self._searches[-1]

@@ -169,16 +169,18 @@ def by_adjoints(implicit: Implicit, average: SampleAverage, outputs: list[int]) 
     return lambda z: np.array([implicit.gradient(z, batch, strict=False, mix=m) for m in mixes])
 
 
+def uses_adjoints(model: Model, is_traced: bool) -> bool:
+    """Whether a check of an answer takes gradients. `is_traced` says that the search took them."""
+    return (is_traced or model.leader_set.dim > _DIFFERENCES_UP_TO) and model.has_gradients
+
+
 def stationarity(
     model: Model, x: Array, constraints: Feasibility, solves: int, limit: int, is_traced: bool
 ) -> float:
-    """Goldstein's measure at x for about `solves` follower solves, or NaN if it needs over `limit`.
-
-    `is_traced` says that the search took gradients, so that they cost no more tracing.
-    """
+    """Goldstein's measure at x for about `solves` solves, or NaN if it needs over `limit`."""
     reach = constraints.error + RADIUS * constraints.slopes
     outputs = [0, *(1 + np.flatnonzero(constraints.means + reach >= 0)).tolist()]
-    has_adjoints = (is_traced or x.size > _DIFFERENCES_UP_TO) and model.has_gradients
+    has_adjoints = uses_adjoints(model, is_traced)
     if not has_adjoints and x.size > _MAX_VARIABLES_FOR_DIFFERENCES:
         return np.nan
     each = 2 * len(outputs) if has_adjoints else x.size + 1

@@ -95,11 +95,10 @@ def solved_run(
         result = zb.solve(problem, method, rng=seed, score=False, progress=False, **options)
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
-    # Out of budget, auto still has an answer, unless that may be infeasible. The baselines must
-    # have converged.
-    is_early = method == "auto" and result.status == Status.BUDGET and not problem.constraints
+    # A run that ends at its limit still has an answer, unless that breaks a constraint.
+    is_feasible = not result.violation or zb.evaluate(problem, result.x, rng=seed).feasible
     run = {
-        "status": "ok" if result.success or is_early else "failed",
+        "status": "ok" if result.status != Status.FAILED and is_feasible else "failed",
         "seconds": compiler.without(began, np.array([result.seconds]))[0],
         **{key: getattr(result, key) for key in ("message", "x", "settings", "lower_residual")},
         **{count: getattr(result, count) for count in COUNTS},

@@ -22,7 +22,7 @@ problem = zb.Problem(
 result = zb.solve(problem, "auto", x0=[1], rng=0, restarts=0, tolerance=1e-6, antithetic=True)
 assert result.success and result.status == "converged" and abs(result.x[0] - 3.3233) < 1e-3
 assert result.history.nfev[-1] <= result.nfev
-assert zb.solve(problem, "zsol-convex", iterations=100, rng=0).nfev == 200
+assert zb.solve(problem, "zsol-convex", rule="experiments", iterations=100, rng=0).nfev == 200
 assert zb.evaluate(problem, [3], 1, relative_to=result.x).low > 0
 assert 0.01 < zb.certify(problem, [3], 1, batches=5).high < 0.02
 

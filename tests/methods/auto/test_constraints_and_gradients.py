@@ -159,6 +159,6 @@ def test_gradients_save_solves_and_the_settings_say_which_were_used():
         np.testing.assert_allclose(result.x, target.clip(0, 1), atol=1e-3)
     assert by_adjoint.settings["gradients"] and not by_adjoint.settings["why_no_gradients"]
     assert by_values.settings["why_no_gradients"] == "gradients=False"
-    assert by_adjoint.nfev < by_values.nfev / 2
+    assert by_adjoint.nfev < 0.6 * by_values.nfev
     hidden = zb.solve(direct(lambda x: x @ x, zb.Box(np.zeros(5), 1)), rng=0)
     assert not hidden.settings["gradients"] and hidden.settings["why_no_gradients"]

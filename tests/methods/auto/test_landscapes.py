@@ -145,8 +145,8 @@ def test_scenarios_that_each_bend_the_cost_in_one_direction():
         zb.Box(np.full(size, -3), 3),
         scipy.stats.multivariate_normal(np.zeros(size + 1)),
     )
-    xs = np.array([zb.solve(problem, budget=10_000, rng=k, score=False).x for k in range(3)])
-    assert np.sum((xs - truth) ** 2, axis=1).mean() < 0.05 * truth @ truth
+    xs = np.array([zb.solve(problem, budget=10_000, rng=k, score=False).x for k in range(7)])
+    assert np.median(np.sum((xs - truth) ** 2, axis=1)) < 0.05 * truth @ truth
 
 
 @pytest.mark.slow

@@ -90,7 +90,7 @@ def test_gradient_methods_decline_an_oracle(method):
 def test_each_rival_spends_its_budget_and_solves_a_noisy_problem(method):
     problem = zb.problems.get("affine-vi", dim=2, seed=3)
     result = solve(problem, method, budget=4000)
-    assert result.success and 3600 <= result.nfev <= 4000
+    assert result.status != "failed" and 3600 <= result.nfev <= 4000
     assert problem.optimum.gap(result.x) < 1e-3 * problem.optimum.gap(problem.start)
 
 

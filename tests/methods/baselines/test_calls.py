@@ -60,7 +60,7 @@ def repeats(calls, solves):
 @pytest.mark.parametrize("method", BASELINES)
 def test_a_hundred_solves_suffice_and_none_is_a_repeat(method, is_noisy, calls):
     result = solve(bowl(is_noisy), method, budget=100)
-    assert result.success and result.nfev <= 100
+    assert result.status != "failed" and result.nfev <= 100
     gaps = [np.sum((x - TARGET) ** 2) - 1 for x in (result.x, np.ones(3))]
     assert gaps[0] < 0.1 * gaps[1]
     assert repeats(calls, result.nfev) == 0
@@ -128,7 +128,8 @@ def test_the_batches_are_centred_as_those_of_auto(method, calls):
     solve(python_problem(np.sum, zb.Box(0, 1), scipy.stats.norm()), method, budget=500, **options)
     rows = np.sort(calls[0][1][:, 0])
     edges = scipy.stats.norm.ppf(np.linspace(0, 1, len(rows) + 1))
-    np.testing.assert_allclose(rows, scipy.stats.truncnorm.mean(edges[:-1], edges[1:]), atol=1e-9)
+    centres = scipy.stats.truncnorm.mean(edges[:-1], edges[1:])
+    assert np.abs(np.subtract(*scipy.stats.norm.cdf([rows, centres]))).max() <= 1 / 16 / len(rows)
 
 
 @pytest.mark.parametrize("bad", [{"radius": 0}, {"radius": 2}, {"values": -1}])

@@ -19,7 +19,7 @@ def test_a_trace_gives_the_answer_of_the_symbolic_form(stages):
         zb.solve(market(stages=stages, symbolic=form), "saa-nlp", samples=30, rng=0)
         for form in (None, symbolic)
     )
-    assert traced.success and stated.success
+    assert traced.status == stated.status == "converged"
     assert traced.x == pytest.approx(stated.x, abs=1e-6)
 
 

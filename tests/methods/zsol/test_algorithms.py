@@ -105,15 +105,19 @@ class Transcription:
         return totals / batch
 
 
+as_printed = functools.partial(zb.solve, rule="experiments")
+
+
 def check(reference, expected, method, **options):
     seen = []
-    settings = {"x0": X0, "rng": SEED, "iterations": K, **options}
+    settings = {"x0": X0, "rng": SEED, "iterations": K, "score": False}
+    settings |= {"rule": "fixed" if method == "nesterov" else "experiments"} | options
     zb.solve(
         problem(reference.stages), method, callback=lambda result: seen.append(result.x), **settings
     )
     np.testing.assert_allclose(seen, expected, atol=1e-9)
     result = zb.solve(problem(reference.stages), method, **settings)
-    assert result.success
+    assert result.status == "iterations"
     np.testing.assert_array_equal(result.x, seen[result.settings.get("returned_iteration", K) - 1])
     assert result.upper_projections == K * (2 if method == "nesterov" else 1)
     for name, count in reference.counts.items():
@@ -221,15 +225,17 @@ def test_gfm_plus(stages):
 
 def test_the_average_is_that_of_the_tail():
     options, seen = {"iterations": 9, "tail": 0.4, "rng": 0, "score": False}, []
-    zb.solve(problem(2), "zsol-nonconvex", callback=lambda result: seen.append(result.x), **options)
-    average = zb.solve(problem(2), "zsol-nonconvex", output="average", **options)
+    as_printed(
+        problem(2), "zsol-nonconvex", callback=lambda result: seen.append(result.x), **options
+    )
+    average = as_printed(problem(2), "zsol-nonconvex", output="average", **options)
     np.testing.assert_allclose(average.x, np.mean(seen[3:], axis=0), rtol=1e-14)
 
 
 def test_the_returned_iterate_is_uniform_on_the_tail():
     options = {"iterations": 6, "tail": 0.5, "score": False}
     chosen = [
-        zb.solve(problem(2), "zsol-nonconvex", rng=s, **options).settings["returned_iteration"]
+        as_printed(problem(2), "zsol-nonconvex", rng=s, **options).settings["returned_iteration"]
         for s in range(120)
     ]
     assert set(chosen) == {3, 4, 5, 6}
@@ -240,9 +246,9 @@ def test_the_returned_iterate_is_uniform_on_the_tail():
 def test_threads_and_block_sizes_change_nothing(stages, lower, shared, monkeypatch):
     options = {"iterations": 25, "lower": lower, "shared_draws": shared, "rng": 1, "score": False}
     zb.evaluate(problem(stages), X0, rng=0)  # must leave no count behind
-    whole = zb.solve(problem(stages), "zsol-nonconvex", **options)
+    whole = as_printed(problem(stages), "zsol-nonconvex", **options)
     monkeypatch.setattr(runner, "_NUMBERS_PER_BLOCK", 20)
-    pieces = zb.solve(problem(stages), "zsol-nonconvex", workers=2, **options)
+    pieces = as_printed(problem(stages), "zsol-nonconvex", workers=2, **options)
     np.testing.assert_array_equal(whole.history.x, pieces.history.x)
     assert whole.lower_projections == pieces.lower_projections > 0
 
@@ -268,10 +274,10 @@ def test_an_objective_that_reads_multipliers_gets_exact_followers():
         zb.Box(0, 1.5),
         zb.Polyhedron([[1.0]], lambda x, w: x),
     )
-    result = zb.solve(priced, "zsol-convex", smoothing=0.01, rng=0)
+    result = as_printed(priced, "zsol-convex", smoothing=0.01, rng=0)
     assert result.settings["lower"] == "exact" and result.x[0] == pytest.approx(0.5, abs=0.01)
     with pytest.raises(ValueError, match="multipliers"):
-        zb.solve(priced, "zsol-convex", lower="inexact")
+        as_printed(priced, "zsol-convex", lower="inexact")
 
 
 def test_the_theorems_rules():
@@ -290,7 +296,7 @@ def test_the_theorems_rules():
 
 
 def test_the_papers_work_on_its_single_stage_market():
-    result = zb.solve(zb.problems.get("cournot-single-stage"), "zsol-convex", rng=0)
+    result = as_printed(zb.problems.get("cournot-single-stage"), "zsol-convex", rng=0)
     steps = [math.ceil(5 * math.log(k + 1)) for k in range(1000)]
     assert (result.nfev, result.lower_projections) == (2000, 2 * sum(steps))
     assert result.lower_samples == 2 * sum(
@@ -301,12 +307,12 @@ def test_the_papers_work_on_its_single_stage_market():
 def test_absurd_schedules_are_refused_or_warned_of():
     bard = zb.problems.get("bard")
     with pytest.raises(ValueError, match=r"too large.*3\.\de\+17"):
-        zb.solve(bard, "zsol-nonconvex", iterations=10**6)
+        as_printed(bard, "zsol-nonconvex", iterations=10**6)
     with pytest.raises(ValueError, match="too large"):
-        zb.solve(bard, "zsol-convex", tau=1000)
+        as_printed(bard, "zsol-convex", tau=1000)
 
     def stop(result):
         raise StopIteration
 
     with pytest.warns(LongRunWarning, match=r"3\.\de\+11"):
-        zb.solve(bard, "zsol-nonconvex", callback=stop)
+        as_printed(bard, "zsol-nonconvex", callback=stop)

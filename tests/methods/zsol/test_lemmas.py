@@ -142,7 +142,7 @@ def test_algorithm_4_converges_as_one_over_t():
 def test_the_fused_market_equals_a_users_model(stages):
     builtin = zb.problems.get("cournot" if stages == 2 else "cournot-single-stage", b=1, c=0.1)
     users = market(stages=stages, scenarios=builtin.scenarios)
-    options = {"iterations": 300, "lower_step": 0.05, "rng": 2}
+    options = {"rule": "experiments", "iterations": 300, "lower_step": 0.05, "rng": 2}
     ours, theirs = (zb.solve(p, "zsol-convex", **options) for p in (builtin, users))
     np.testing.assert_allclose(ours.history.x, theirs.history.x, rtol=1e-10)
 

@@ -23,6 +23,8 @@ SIGNAL = 100  # times the noise: the least second difference that is believed
 _RESCALINGS = 5  # of a first stencil, each by up to a factor of 100
 _TRIES = 3  # of a model's stencil, each with up to 8 times the last width
 _LEAST_EIGENVALUE = 0.05  # of a measured Hessian with a unit diagonal
+_LEAST_EIGENVALUE_BY_GRADIENTS = 0.005
+_DECISIVE = 0.5  # one scenario's share of the curvature along a move
 
 
 def guess_from_values(objective: Objective, u: Array, noise: float) -> tuple[InverseHessian, Array]:
@@ -93,6 +95,13 @@ def wide_stencil(objective: Objective, u: Array, hessian: Dense, spread: float) 
     return np.diag(np.clip(lengths, WIDE_PROBE * np.clip(sizes, FIRST_PROBE**2, 1), _FIRST_MOVE))
 
 
+def _inverse(moves: Array, matrix: Array, least: float) -> Dense | None:
+    """The positive inverse of the Hessian that is `matrix` along these moves, if it is regular."""
+    values, turn = np.linalg.eigh(matrix)
+    hessian = Dense(moves.T @ turn / np.sqrt(np.maximum(np.abs(values), least)))
+    return hessian if hessian.is_regular else None
+
+
 def quadratic_model(
     objective: Objective, u: Array, stencil: Array, mix: Array, noise: float, is_quick: bool = False
 ) -> Model | None:
@@ -127,10 +136,30 @@ def quadratic_model(
         # The cross terms shrink towards zero as far as a few scenarios leave them in doubt.
         variance = np.sum((cross - means[:, None]) ** 2 @ weights) / len(weights)
         matrix[i, j] = matrix[j, i] = means / (1 + variance / (means @ means or 1.0) / 2)
-    values, turn = np.linalg.eigh(matrix)
-    hessian = Dense(moves.T / scale @ turn / np.sqrt(np.maximum(np.abs(values), _LEAST_EIGENVALUE)))
-    return (
-        Model(base, np.linalg.solve(moves, slopes), hessian, stencil)
-        if hessian.is_regular
-        else None
+    hessian = _inverse(moves / scale[:, None], matrix, _LEAST_EIGENVALUE)
+    return Model(base, np.linalg.solve(moves, slopes), hessian, stencil) if hessian else None
+
+
+def from_gradients(objective: Objective, u: Array, stencil: Array, mix: Array) -> Dense | None:
+    """The inverse Hessian of mix . outputs, from n + 1 adjoints.
+
+    It is None if they show none, or if single scenarios decide it, as their kinks can.
+    """
+    base, moves, _ = objective.region.stencil(u, stencil)
+    here = objective.adjoint(base, mix)
+    weights, matrix = (
+        objective.average.weights if len(here) > 1 else np.ones(1),
+        np.empty_like(moves),
     )
+    for row, move in enumerate(moves):
+        changes = (objective.adjoint(base + move, mix) - here) @ moves.T
+        matrix[row], shares = weights @ changes, np.abs(weights * changes[:, row])
+        if len(here) > 1 and shares.max() > _DECISIVE * shares.sum():
+            return None
+    bends = np.abs(matrix.diagonal())
+    if not (np.isfinite(matrix).all() and bends.any()):
+        return None
+    scale = np.sqrt(np.where(bends > ROUNDING * bends.max(), bends, bends.max()))
+    matrix = (matrix + matrix.T) / 2 / np.outer(scale, scale)
+    np.fill_diagonal(matrix, 1.0)
+    return _inverse(moves / scale[:, None], matrix, _LEAST_EIGENVALUE_BY_GRADIENTS)

@@ -24,6 +24,7 @@ from zsolbench.sample_average.scaling import DIVERGED
 
 POLISH = 1e-3  # times the tolerance, since the last gain understates the gap
 _LIMITED_POLISH = 50.0  # limited memory has a long tail of tiny gains
+_SAMPLED_POLISH = 0.01  # times the gain that is not worth a larger batch
 _TRAILING = 1e-3  # a search that gains less than this share of its lag is given up
 _PATIENCE, _MAX_PATIENCE = 3, 12  # idle iterations at a kink; it grows with the variables
 _ITERATIONS_PER_VARIABLE = 12  # after which the bundle method gets its turn
@@ -45,6 +46,7 @@ class _Descent:
         self.has_measured, self.measured_at = False, self.value
         self.cuts = None if start.jumps is None else holding(start.jumps, start.u)
         self.gain = self._rounded = 0.0
+        self.negligible = 0.0 if objective.average.batch.exact else objective.negligible
         self._begin(start.hessian)
 
     @property
@@ -58,6 +60,7 @@ class _Descent:
         best = self.best
         one_scenario = best.sampling_gap * self.objective.one_scenario
         wanted = max(self.tolerance * best.resolution.scale(best.value), one_scenario)
+        wanted = max(wanted, _SAMPLED_POLISH * self.negligible)
         lag = best.value - self.record
         return max(wanted if self.goal is None else self.goal, self.noise, _TRAILING * lag)
 
@@ -153,8 +156,9 @@ class _Descent:
             self.measured_at
         ):
             return True
+        is_precise = max(best.sampling_gap, self.negligible) <= self.noise
         is_stale = not self.has_measured or self.measured_at - best.value > self.enough / POLISH
-        return is_done and is_stale and (best.sampling_gap <= self.noise or best.is_flat)
+        return is_done and is_stale and (is_precise or best.is_flat)
 
     def measure(self) -> bool:
         """Measure the noise at the best point, and say whether that changes what is worth doing."""

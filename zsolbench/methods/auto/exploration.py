@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from zsolbench.compiling.failures import LEADER_DIVERGED, ModelError
 from zsolbench.methods.auto.annealing import ANNEAL_FROM, anneal
 from zsolbench.methods.auto.local import local_search
 from zsolbench.methods.auto.objective import Point
@@ -16,6 +17,7 @@ from zsolbench.methods.auto.trust_region import MAX_VARIABLES, trust_region
 # search, for restarts while only one minimum is known, and for all restarts.
 _FIRST_SHARE, _SURVEY_SHARE, _RESTART_SHARE = 0.3, 0.05, 0.35
 _LAST_SHARE = 0.9  # for restarts on the last batch, which leaves the rest for the test
+_NOISY = 0.1  # of the cost's size: a sampling gap that would hide other minima
 _OPENING_STEPS = 15  # of the first descent; how far they go is the unit of length for annealing
 _TRIAL_STEPS, _TRIAL_GAIN = 100, 1e-3  # of annealing, and the share of the fall that it must add
 _RESTARTS_UP_TO = 50  # variables; beyond it scattered starts add nothing to annealing
@@ -76,6 +78,12 @@ def explore(run: Run) -> list[Point]:
     """The best minima of the first batch, best first."""
     home, is_exact, most = run.search.x, run.batch.exact, run.options.restarts
     first, is_annealed = _first_minimum(run)
+    run.set_negligible(first)
+    is_noisy = first.sampling_gap * run.sampling_tolerance > _NOISY * run.negligible > 0
+    if is_noisy and run.plan.first_size < run.plan.usual_first_size:
+        run.plan.first_size = run.plan.usual_first_size
+        run.use(run.draw(run.plan.first_size))
+        first = run.minimise(replace(first, hessian=None), _FIRST_SHARE * run.points_left)
     work = run.implicit.work.solves / run.implicit.cost(len(run.batch.rows))
     if is_exact or (first.is_flat and not first.has_jumps):
         first, _ = run.verify(first, np.inf if is_exact else _SURVEY_SHARE * run.points_left)
@@ -90,15 +98,26 @@ def explore(run: Run) -> list[Point]:
     for u in found.proposals(survey_points, points, is_asked=most is not None):
         if most is not None and run.searches > most:
             break
-        point = Point(u, objective.rank(u), resolution=found.best.resolution)
+        point = Point(u, objective.rank(u))
+        if point.value >= found.best.value:  # a better start may have noise of another size
+            point = replace(point, resolution=found.best.resolution)
+        start = point
         if point.value < np.inf:
             run.searches += 1
             allowed = (points if found.is_multimodal else survey_points) - (left - run.points_left)
             iterates = local_search(objective, point, found.best.value)
-            point = run.follow(iterates, point, allowed, functools.partial(found.is_known, u))
+            try:
+                point = run.follow(iterates, point, allowed, functools.partial(found.is_known, u))
+            except ModelError as failure:
+                if failure.code != LEADER_DIVERGED:
+                    raise
+                run.has_diverged, point = True, Point(u)
+                run.report(found.best, is_best=True)
         # Its multipliers are needed later, and a search that was cut short has none.
         is_usable = point.is_settled or not objective.has_constraints
-        found.add(point if is_usable else Point(u), u)
+        found.add(point if is_usable else Point(u), start)
+    if found.best is not first:
+        run.set_negligible(found.best)
     if is_exact and not found.best.is_settled:
         return [run.minimise(found.best)]
     affordable = run.points_left / (_MAX_CANDIDATES * run.plan.step_points)

@@ -1,16 +1,33 @@
 """One local search: a descent, in rounds of the augmented Lagrangian if there are constraints."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from zsolbench.compiling.failures import LEADER_DIVERGED, ModelError
+from zsolbench.compiling.jit import Array
 from zsolbench.methods.auto.descent import POLISH, descend
 from zsolbench.methods.auto.lagrangian import FEASIBLE
 from zsolbench.methods.auto.objective import Objective, Point
 
 _MAX_ROUNDS, _MAX_PENALTY = 30, 1e10
+_PATIENCE, _SLIGHT = 10, 0.05  # iterations beyond one for each variable, and their share
 _COARSEST = 1e-3  # in a constraint's units: the most violation, and the accuracy of a round
+
+
+def _round(objective: Objective, start: Point, goal: float) -> Iterator[Point]:
+    """A descent, until its gains are slight beside the change that new multipliers would make."""
+    lagrangian, values = objective.lagrangian, deque[float](maxlen=start.u.size + _PATIENCE)
+    for point in descend(objective, start, goal=goal):
+        mean = objective.average.mean(point.u)
+        yield point
+        values.append(point.value)
+        change = lagrangian.next_multipliers(mean) - lagrangian.multipliers
+        pending = lagrangian.weight * (change @ change) / lagrangian.penalty
+        if len(values) == values.maxlen and values[0] - point.value < _SLIGHT * pending:
+            return
 
 
 def _method_of_multipliers(objective: Objective, start: Point) -> Iterator[Point]:
@@ -24,6 +41,10 @@ def _method_of_multipliers(objective: Objective, start: Point) -> Iterator[Point
         value = float(lagrangian.ranks(average.mean(point.u), allowed))
         return replace(point, value=value, lagrangian=lagrangian, is_settled=False)
 
+    def is_feasible(x: Array) -> bool:
+        mean = average.mean(objective.region.coordinates(x))
+        return bool(lagrangian.levels(mean).max() <= allowed)
+
     best, point, error = ranked(start), start, 1.0
     for _ in range(_MAX_ROUNDS):
         stiffness, cost = lagrangian.weight * lagrangian.penalty, average.mean(point.u)[0]
@@ -32,10 +53,20 @@ def _method_of_multipliers(objective: Objective, start: Point) -> Iterator[Point
         if ripple := objective.ripple(point.u):
             allowed = min(ripple, 10 * _COARSEST)
             goal, best = max(goal, lagrangian.weight * allowed / 10), ranked(best)
-        for found in descend(replace(objective, lagrangian=lagrangian), point, goal=goal):
-            point = found
-            best = min(ranked(point), best, key=lambda one: one.value)
-            yield best
+        try:
+            for found in _round(replace(objective, lagrangian=lagrangian), point, goal):
+                point = found
+                best = min(ranked(point), best, key=lambda one: one.value)
+                yield best
+        except ModelError as failure:
+            # A cost may fall faster than the penalty rises. Only feasible points show it unbounded.
+            if failure.code != LEADER_DIVERGED or is_feasible(failure.x):
+                raise
+            if lagrangian.penalty >= _MAX_PENALTY:
+                return
+            point = replace(best, hessian=None)
+            lagrangian = lagrangian._replace(penalty=100 * lagrangian.penalty)
+            continue
         mean, before = average.mean(point.u), error
         multipliers, levels = lagrangian.next_multipliers(mean), lagrangian.levels(mean)
         # The change of a multiplier measures both violation, and slack where it is positive.

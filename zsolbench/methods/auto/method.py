@@ -4,7 +4,7 @@
 2. Minimise its average locally.
 3. Restart from proposals while they pay, and keep the best few minima.
 4. Enlarge the batch and take a Newton step. If the values contradict it, minimise as in step 2.
-5. Once the batch is the whole distribution, or larger ones no longer move the answer, ask the
+5. Once the batch is the whole distribution, or larger ones gain too little, ask the
    independent test. Go on from any better point that it finds.
 """
 
@@ -26,7 +26,7 @@ from zsolbench.methods.auto.run import Run
 from zsolbench.methods.search import Outcome, Search, Status, Verdict
 from zsolbench.scenarios.base import Batch
 
-__all__ = ["AutoOptions", "BatchMinimum", "auto", "minimise_batch"]
+__all__ = ["AutoOptions", "BatchMinimum", "auto", "improve", "minimise_batch"]
 
 _SAMPLING_ERROR = "so x keeps some sampling error, which certify can bound"
 _MARGIN_PRICE = 1e-5  # of the size of the cost: the most that a margin to a jump may cost
@@ -36,15 +36,16 @@ def _search(run: Run) -> Outcome:
     refinement = Refinement(run, explore(run))
     try:
         while not run.batch.exact:
-            if refinement.is_quiet:
+            if refinement.is_quiet():
                 verdict = run.examine(refinement.best, run.batch)
                 if verdict.better is None:
+                    run.search.enough_samples = refinement.size if run.negligible else None
                     return _judged(verdict, f" on batches of up to {refinement.size} scenarios")
                 refinement.resume(verdict.better)
             elif not refinement.enlarge():
                 cause = "the budget" if refinement.size < run.plan.largest else "the limit on size"
                 message = f"{cause} allows no batch above {refinement.size} scenarios"
-                return Outcome(run.has_settled, Status.BUDGET, f"{message}, {_SAMPLING_ERROR}")
+                return Outcome(Status.BUDGET, f"{message}, {_SAMPLING_ERROR}")
     finally:
         with contextlib.suppress(BudgetSpent):
             refinement.retreat()
@@ -54,11 +55,11 @@ def _search(run: Run) -> Outcome:
 def _judged(verdict: Verdict, scope: str) -> Outcome:
     if verdict.better is not None:
         message = "the test still found better points at its limit; solve again from x"
-        return Outcome(False, Status.ITERATIONS, message)
+        return Outcome(Status.ITERATIONS, message)
     if verdict.failed_solves:
         message = "the lower level's solver failed beside x, so better points may lie there"
-        return Outcome(False, Status.FAILED, message)
-    return Outcome(True, Status.CONVERGED, f"converged{scope}")
+        return Outcome(Status.FAILED, message)
+    return Outcome(Status.CONVERGED, f"converged{scope}", is_tested=True)
 
 
 def _conclude(run: Run, best: Point, verdict: Verdict) -> Outcome:
@@ -67,7 +68,7 @@ def _conclude(run: Run, best: Point, verdict: Verdict) -> Outcome:
     if objective.lagrangian.levels(objective.average.mean(best.u)).max(initial=0) > 100 * FEASIBLE:
         run.report(best, is_best=True)
         message = "no point was found that meets the constraints; x violates them least"
-        return Outcome(False, Status.FAILED, message)
+        return Outcome(Status.FAILED, message)
     if best.jumps is not None and run.points_left >= 1:
         u = away_from_jumps(objective, best.u, best.jumps)
         if objective.rank(u) < best.value + _MARGIN_PRICE * abs(best.value):
@@ -79,10 +80,10 @@ def _conclude(run: Run, best: Point, verdict: Verdict) -> Outcome:
 def _out_of_budget(run: Run) -> Outcome:
     when = f"on {len(run.batch.rows)} scenarios, {_SAMPLING_ERROR}"
     if not run.has_settled:
-        when = "before any search had converged; raise it"
+        when = "before any search had converged"
     elif run.batch.exact:
         when = "before the search and its test were complete"
-    return Outcome(run.has_settled, Status.BUDGET, f"the budget ran out {when}")
+    return Outcome(Status.BUDGET, f"the budget ran out {when}")
 
 
 def auto(search: Search, options: AutoOptions) -> Outcome:
@@ -93,7 +94,18 @@ def auto(search: Search, options: AutoOptions) -> Outcome:
     except BudgetSpent:
         outcome = _out_of_budget(run)
     searches = f"{run.searches} local search{'' if run.searches == 1 else 'es'}"
+    if run.has_diverged:
+        searches += "; a restart diverged, so the cost may be unbounded below far from x"
     return outcome._replace(message=f"{outcome.message}; the best of {searches}")
+
+
+def improve(search: Search, negligible: float, gradients: bool) -> bool:
+    """Search locally from `search.x` until gains are `negligible`. False if it was cut short."""
+    options = AutoOptions(restarts=0, gradients=gradients, sampling_tolerance=0)
+    run = Run(search, options, negligible=negligible)
+    with contextlib.suppress(BudgetSpent):
+        _search(run)
+    return run.has_settled
 
 
 class BatchMinimum(NamedTuple):
@@ -112,7 +124,7 @@ def minimise_batch(search: Search, batch: Batch, restarts: int | None, most: int
         first, *others = explore(run)
         places = [run.objective.region.points(other.u) for other in others]
         best, verdict = run.verify(first)
-        converged = _conclude(run, best, verdict).success
+        converged = _conclude(run, best, verdict).is_tested
     except BudgetSpent:
         return BatchMinimum(search.estimate, search.x[None], False, 0.0)
     points = np.array([run.objective.region.points(best.u), *places])[:most]

@@ -151,6 +151,7 @@ def newton_step(objective: Objective, point: Point, spare_points: float) -> Step
     slope = float(slopes.gradient @ step)
     gap = hessian.gain(slopes.deviations * (step != 0)) / len(slopes.deviations)
     can_judge = -slope > _SIGNAL * max(gap * objective.one_scenario, point.noise)
+    can_judge &= -slope > objective.negligible / 4
     trials = int(np.clip(spare_points, 0, _TRIALS)) if can_judge else 0
     length, gain, is_smooth = _along_parabola(objective, u, step, slope, trials)
     if not is_smooth:

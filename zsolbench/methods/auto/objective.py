@@ -72,6 +72,7 @@ class Objective:
     options: AutoOptions
     by_adjoint: bool
     rng: Generator
+    negligible: float = 0.0  # a gain that is not worth a larger batch
 
     @property
     def has_constraints(self) -> bool:
@@ -122,7 +123,10 @@ class Objective:
         found = noise.resolution(sample.many, u, sample(u), region.coordinates(ends), tolerance)
         return found._replace(noise=0.0) if self.options.without == "noise" else found
 
-    def _slopes(self, gradients: Array, is_flat: bool, jacobian: Array | None = None) -> Slopes:
+    def _slopes(
+        self, gradients: Array, is_flat: bool = False, jacobian: Array | None = None
+    ) -> Slopes:
+        """The mean and the deviations of gradients that have a row a scenario, or just one."""
         weights = self.average.weights if len(gradients) > 1 else np.ones(1)
         mean = weights @ gradients
         return Slopes(mean, np.sqrt(weights)[:, None] * (gradients - mean), is_flat, jacobian)
@@ -133,9 +137,11 @@ class Objective:
         self.average.evaluations += 1
         if self.average.tails:
             return self.region.slope(self.average.tail_gradients(self.implicit, u, mix))
-        if batch.exact or len(batch.rows) * x.size > MAX_NUMBERS:
+        if batch.exact or self.implicit.sampled or len(batch.rows) * x.size > MAX_NUMBERS:
             return self.region.slope(self.implicit.gradient(x, batch, strict=False, mix=mix)[None])
-        return self.region.slope(self.implicit.gradients(x, batch, strict=False, mix=mix))
+        return self.region.slope(
+            self.average.spread(self.implicit.gradients(x, batch, strict=False, mix=mix))
+        )
 
     def slopes(
         self,
@@ -181,7 +187,7 @@ class Objective:
         if slopes.jacobian is not None:
             return slopes.jacobian[rows]
         mixes = np.eye(1 + self.lagrangian.units.size)[rows]
-        found = [self._slopes(self.adjoint(u, mix), False).gradient for mix in mixes]
+        found = [self._slopes(self.adjoint(u, mix)).gradient for mix in mixes]
         return np.nan_to_num(found).reshape(rows.size, u.size)
 
     def gradient(self, u: Array, steps: Array) -> Array:

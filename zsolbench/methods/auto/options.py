@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import NonNegativeInt, PositiveFloat
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from zsolbench.methods.options import Options
 
@@ -11,6 +11,7 @@ class AutoOptions(Options):
     """The switches from `quasi_random` on exist to measure what each ingredient gives."""
 
     tolerance: PositiveFloat = 1e-7  # relative to the size of the cost near the answer
+    sampling_tolerance: NonNegativeFloat | None = None  # the least gain that is worth more samples
     lower: Literal["exact", "inexact"] | None = None
     restarts: NonNegativeInt | None = None
     gradients: bool = True

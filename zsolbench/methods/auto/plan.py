@@ -10,11 +10,13 @@ GROWTH = 4  # the last batch gets 3/4 of the work, and one Newton step can follo
 _LARGEST_BATCH = 2**18
 _LARGEST_FREE_BATCH = 2**16  # where one solve serves a whole batch, so that no budget limits it
 _FIRST_BATCH, _FIRST_BATCH_IF_LARGE = 32, 4  # scenarios, up to 50 variables and beyond
+_FIRST_BATCH_IF_ENDING_EARLY = 16  # so that the third batch may be the last
 _FIRST_BATCH_FOR_TAILS = 1024  # a search would slip between the few in a smaller one's tail
 _FIRST_STEPS = 200  # the budget must pay for this many, so that a first descent takes a tenth
 # On a simulator: enough scenarios to keep a few workers busy, if the budget pays for a few steps.
 _FIRST_BATCH_OF_A_SIMULATOR, _FIRST_STEPS_OF_A_SIMULATOR = 8, 3.5
 _TRUSTED_BATCHES = (256, 2**14)  # by the budget; the larger shows an event of 1 in 30,000
+_LEAST_BATCH, _LEAST_BATCH_IF_CONSTRAINED = 256, 4096  # the second is that of the scoring
 
 
 class Plan:
@@ -22,11 +24,14 @@ class Plan:
 
     Attributes:
         step_points: the points of one iteration, which are a value, a gradient and a trial.
-        first_size: of the first batch.
-        trusted_size: the least size of a batch on which an answer may be called converged.
+        first_size: of the first batch; below `usual_first_size` if the search may end early.
+        trusted_size: the least size of a batch that shows rare events by itself.
+        least_size: that of a last batch, if the farthest of `rare_draws` show no rare event.
     """
 
-    def __init__(self, implicit: Implicit, variables: int, by_adjoint: bool) -> None:
+    def __init__(
+        self, implicit: Implicit, variables: int, by_adjoint: bool, ends_early: bool
+    ) -> None:
         self.implicit, self._variables = implicit, variables
         self.step_points = 2 + (1 if by_adjoint else variables)
         scenarios, outputs = implicit.model.scenarios, 1 + implicit.model.constraint_count
@@ -37,10 +42,18 @@ class Plan:
         self.largest = power_of_two(min(largest, MAX_NUMBERS / numbers))
         self.whole = len(scenarios.whole.rows) if scenarios.whole else math.inf
         self.lower_iterations = 8.0  # of a sampled lower level; a guess until it is measured
-        self.first_size = self._first_size()
+        self.first_size = self.usual_first_size = self._first_size()
+        if ends_early and not (scenarios.whole or implicit.model.tails):
+            self.first_size = min(self.first_size, _FIRST_BATCH_IF_ENDING_EARLY)
         affordable = self.affordable(2 * GROWTH * self.step_points)
         trusted = min(max(affordable, _TRUSTED_BATCHES[0]), _TRUSTED_BATCHES[1], self.largest)
         self.trusted_size = max(trusted, 1 / scenarios.least_probability)
+        self.rare_draws = int(min(self.trusted_size, self.largest))
+        self.least_size: float = _LEAST_BATCH_IF_CONSTRAINED if outputs > 1 else _LEAST_BATCH
+        if affordable == self.whole:  # a table's exact answer is worth its passes
+            self.least_size = self.trusted_size = self.whole
+        elif implicit.model.tails:
+            self.least_size = self.trusted_size
 
     def points_left(self, rows: float) -> float:
         """How many more points the budgets pay for, on a batch with this many rows."""

@@ -12,10 +12,12 @@ from zsolbench.methods.auto.newton import newton_step, smoothed_step, with_fitte
 from zsolbench.methods.auto.objective import Point
 from zsolbench.methods.auto.plan import GROWTH
 from zsolbench.methods.auto.run import Run
+from zsolbench.methods.auto.stopping import hides_rare_events
 from zsolbench.sample_average.importance import WeightedSample
 
 _HESSIAN_SHARE = 0.12  # of the budget that is left
 _HESSIAN_BATCHES = (4, 256)  # fewer scenarios say nothing, and more add nothing
+_QUICK_HESSIAN_BATCH = 8  # scenarios, and those of the search for each, if it may end early
 _HESSIAN_BATCH_FOR_TAILS = 4096  # whose curvature comes from the few scenarios at their edge
 _SLOW_GROWTH = 2.5  # of the batches, where no Hessian was measured and more steps are needed
 _STAGE_SHARE = 0.06  # of the budget that is left: the most for further steps on an early batch
@@ -38,7 +40,7 @@ class Refinement:
         options, work = run.options, run.implicit.work
         has_newton = options.common_scenarios and options.secant_steps and self.best.u.size
         self._descends = not has_newton or options.without == "newton"
-        self._quiet_stages = self._hessian_size = 0
+        self._hessian_size, self._gains = 0, (np.inf, np.inf)  # of the last two stages
         self._stencil = curvature.WIDE_PROBE * np.eye(self.best.u.size if self._is_dense else 0)
         self._boundary_move = 0 * self.best.u
         if run.implicit.sampled:
@@ -48,12 +50,16 @@ class Refinement:
     def best(self) -> Point:
         return self.candidates[0]
 
-    @property
     def is_quiet(self) -> bool:
-        """Whether two batches in a row gained nothing, the last large enough for rare events."""
-        plan = self.run.plan
+        """Whether two batches in a row gained too little, the last enough to show rare events."""
+        run, plan, (earlier, later) = self.run, self.run.plan, self._gains
         can_test = plan.points_left(min(self.size, 256)) >= _TEST_STEPS * plan.step_points
-        return self._quiet_stages >= 2 and self.size >= plan.trusted_size and can_test
+        if not (can_test and max(earlier / GROWTH, later) <= self._tolerance):
+            return False
+        if self.size >= plan.trusted_size:
+            return True
+        may_end = run.negligible and self.size >= plan.least_size
+        return bool(may_end) and not hides_rare_events(run.objective, self.best.u, plan.rare_draws)
 
     @property
     def _is_dense(self) -> bool:
@@ -62,7 +68,10 @@ class Refinement:
     @property
     def _tolerance(self) -> float:
         best = self.best
-        return max(self.run.options.tolerance * best.resolution.scale(best.value), 10 * best.noise)
+        wanted = self.run.negligible or self.run.options.tolerance * best.resolution.scale(
+            best.value
+        )
+        return max(wanted, 10 * best.noise)
 
     def _gradient_points(self) -> int:
         """A stencil beside a face has a base of its own, and a constraint has its own adjoint."""
@@ -81,15 +90,28 @@ class Refinement:
     def _measure_hessian(self) -> None:
         """On a small batch of its own, if a better one than the last is affordable."""
         run, best, (fewest, most) = self.run, self.best, _HESSIAN_BATCHES
-        if self._descends or self._quiet_stages or best.has_jumps or not self._is_dense:
+        is_quiet, has_tails = self._gains[1] <= self._tolerance, bool(run.objective.average.tails)
+        if self._descends or is_quiet or best.has_jumps or not isinstance(best.hessian, Dense):
             return
-        size = run.plan.affordable(curvature.model_points(best.u.size) / _HESSIAN_SHARE)
-        most = _HESSIAN_BATCH_FOR_TAILS if run.objective.average.tails else most
-        size = min(size, most, 2 * GROWTH * self.size)
-        if size < max(fewest, GROWTH * self._hessian_size) or not isinstance(best.hessian, Dense):
+        affordable = run.plan.affordable(curvature.model_points(best.u.size) / _HESSIAN_SHARE)
+        most = min(affordable, _HESSIAN_BATCH_FOR_TAILS if has_tails else most)
+        size = min(most, 2 * GROWTH * self.size)
+        is_quick = run.negligible and run.by_adjoint and not has_tails
+        if is_quick and not run.implicit.sampled:  # it must not cost more than all the steps
+            size = min(most, max(self.size // _QUICK_HESSIAN_BATCH, _QUICK_HESSIAN_BATCH))
+        if size < max(fewest, GROWTH * self._hessian_size):
             return
+        while is_quick and size <= most:
+            if self._fit_hessian(size, by_gradients=True):
+                return
+            size *= GROWTH
+        self._fit_hessian(min(size, most), by_gradients=False)
+
+    def _fit_hessian(self, size: int, by_gradients: bool) -> bool:
+        """Whether a batch of that size has given the best point a new Hessian."""
+        run, best, hessian = self.run, self.best, self.best.hessian
+        assert isinstance(hessian, Dense)
         self._hessian_size, objective = size, run.objective.on(run.draw(size))
-        hessian = best.hessian
         if objective.quantiles:
             best = with_fitted_multipliers(objective, best)
         lagrangian = best.lagrangian or objective.lagrangian
@@ -98,9 +120,15 @@ class Refinement:
             best.sampling_gap * len(run.batch.rows),
         )
         stencil = curvature.wide_stencil(objective, best.u, hessian, spread)
-        noise = curvature.SIGNAL * best.noise
-        if model := curvature.quadratic_model(objective, best.u, stencil, mix, noise):
-            self.candidates[0] = replace(best, hessian=model.hessian)
+        if by_gradients:
+            found = curvature.from_gradients(objective, best.u, stencil, mix)
+        else:
+            noise = curvature.SIGNAL * best.noise
+            model = curvature.quadratic_model(objective, best.u, stencil, mix, noise)
+            found = model.hessian if model else None
+        if found:
+            self.candidates[0] = replace(best, hessian=found)
+        return found is not None
 
     def _follow_tails(self) -> None:
         """Search again, since the first batch was drawn for the tails at the start."""
@@ -131,14 +159,18 @@ class Refinement:
         self.candidates[0] = point
         self.run.report(point, is_best=True)
 
-    def _smoothed_steps(self, points: float) -> None:
-        run, is_inside = self.run, False
+    def _smoothed_steps(self, points: float) -> float:
+        """The gain that the steps promised, or infinity if the last still left its stencil."""
+        run, is_inside, before = self.run, False, self.best.u
         for _ in range(_DESCENT_STEPS):
             point, self._stencil, is_inside = smoothed_step(run.objective, self.best, self._stencil)
             self._accept(point)
             run.has_settled |= is_inside
             if is_inside or run.objective.average.evaluations > max(points, 2 * point.u.size + 1):
                 break
+        if not (is_inside and isinstance(point.hessian, Dense)):
+            return np.inf
+        return float(point.hessian.curvatures(point.u - before)) / 2
 
     def _newton_steps(self, points: float) -> float | None:
         """Steps while they are cheap, or gain more than this batch's own error could explain.
@@ -156,12 +188,12 @@ class Refinement:
                 secant = start.u - last[0], step.gradient - last[1]
                 point = replace(point, hessian=point.hessian.updated(*secant))
             self._accept(point)
-            last, is_far = (
-                (start.u, step.gradient, step.gain),
-                step.gain > _FAR * point.sampling_gap,
-            )
+            last = start.u, step.gradient, step.gain
+            # Where one adjoint serves a whole batch, only the last stage shows the sampling gap.
+            is_far = step.gain > _FAR * (point.sampling_gap or self._gains[1])
             run.has_settled |= not is_far
             is_cheap = objective.average.evaluations + run.plan.step_points <= points
+            is_cheap &= not run.negligible
             least = max(point.sampling_gap * objective.one_scenario, self._tolerance / 10)
             if (
                 step.gain <= least
@@ -177,9 +209,9 @@ class Refinement:
         is_last = run.plan.next_size(self.size, self._stage_points(), GROWTH) < 2 * self.size
         points = run.points_left * (1 if is_last else _STAGE_SHARE)
         if start.has_jumps and self._is_dense and run.options.without != "newton":
-            self._smoothed_steps(points)
+            smoothed_gain = self._smoothed_steps(points)
             if not run.batch.exact:
-                return np.inf
+                return smoothed_gain
         elif not self._descends:
             gain = self._newton_steps(points)
             self._descends = gain is None
@@ -213,12 +245,12 @@ class Refinement:
         self._accept(self.best)
         gain = self._improve()
         self._boundary_move = self.best.u - before if is_pushed else self._boundary_move
-        self._quiet_stages = self._quiet_stages + 1 if gain <= self._tolerance else 0
+        self._gains = self._gains[1], gain
         return True
 
     def resume(self, x: Array) -> None:
         """Go on from a better point that the test found."""
-        self.candidates, self._quiet_stages = [self.run.minimise(self.run.centre(x))], 0
+        self.candidates, self._gains = [self.run.minimise(self.run.centre(x))], (np.inf, np.inf)
         self._boundary_move = 0 * self.best.u
 
     def retreat(self) -> None:

@@ -2,8 +2,8 @@
 
 The first proposals are quasi-random points that beat their nearest neighbours (Törn and Viitanen,
 1992), and first of all those that show the cost not to be convex. If no second minimum appears, the
-restarts end soon. If one does, they alternate with hops from the best point, means of the best
-minima and minima of the smoothed cost, until many in a row bring nothing.
+restarts end soon. If one does, they alternate with hops from the best point, edges of plateaus,
+means of the best minima and minima of the smoothed cost, until many in a row bring nothing.
 """
 
 import itertools
@@ -15,15 +15,20 @@ from numpy.random import Generator
 from zsolbench.compiling.jit import Array
 from zsolbench.methods.auto import smoothing
 from zsolbench.methods.auto.objective import Objective, Point
+from zsolbench.sample_average.batches import search_batch
 from zsolbench.scenarios.sobol import power_of_two
 
 _FEW = 4  # variables, up to which the whole set is searched whatever the first search cost
 _SCATTER_PER_VARIABLE, _MAX_SCATTER = 128, 512
+_SCREENING = 4  # scenarios, on which scattered points are compared with their neighbours
 _SURVEY_WORK = 0.2  # of the first search's; with many variables, no later restart begins
 _SAME_PLACE = 0.02  # of a width
 _DISTINCT = 1e-5  # minima that differ by less, relative to the size of the cost, count as one
 _ROUNDING = 1e-9  # of the cost's range over the set, where its size near the answer is zero
 _IDLE_PER_VARIABLE = 12  # restarts in a row without a record, given several minima
+_EDGES_OF = 3  # best values, at whose minima the edges of plateaus are sought
+_RUNGS = 0.75 ** np.arange(1, 25)  # shares of a variable that are left, on the way to such an edge
+_IDLE_IF_PLAIN = 4  # restarts, while `_is_plain` holds
 _SMOOTHED_EVERY, _SMOOTHED_SHARE = 6, 0.75  # turns, and the most work that such starts may take
 _IDLE_EFFORT = 5e6  # or this many follower variables solved for, which cuts costly models short
 
@@ -44,12 +49,13 @@ class Multistart:
         self, objective: Objective, first: Point, home: Array, first_points: float
     ) -> None:
         self.objective, self.minima, self.home = objective, [first], home
-        self.first_points, self.is_multimodal = first_points, False
+        self._first, self.first_points, self.is_multimodal = first, first_points, False
         self._zero = objective.region.project(
             objective.region.coordinates(0 * objective.region.points(home))
         )
         self._rounding = 0.0  # of values, where the best is near zero
         self._idle, self._record_at, self._returns = 0, objective.average.evaluations, 0
+        self._edged: list[float] = []  # the values of the minima whose edges have been sought
 
     @property
     def best(self) -> Point:
@@ -60,7 +66,19 @@ class Multistart:
         """The least difference between two minima."""
         best = self.best
         scale = best.resolution.scale(best.value)
-        return max(_DISTINCT * scale, 10 * best.resolution.noise, best.sampling_gap, self._rounding)
+        sampled = 0.0 if self.objective.average.batch.exact else self.objective.negligible
+        errors = 10 * best.resolution.noise, best.sampling_gap, sampled, self._rounding
+        return max(_DISTINCT * scale, *errors)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether a search that may end early has met no other minimum but worse plateaus."""
+        if self.objective.average.batch.exact or not self.objective.negligible:
+            return False
+        return self._first.value <= self.best.value + self._margin and not any(
+            other.is_settled and not other.is_flat and other.value > self.best.value + self._margin
+            for other in self.minima
+        )
 
     def _ranks(self, us: Array) -> Array:
         return self.objective.lagrangian.ranks(self.objective.average.means(us))
@@ -75,15 +93,16 @@ class Multistart:
             for other in self.minima
         )
 
-    def add(self, point: Point, start: Array) -> None:
+    def add(self, point: Point, start: Point) -> None:
         """Take the end of a search. A second minimum is one that no convex cost would have."""
         best, margin = self.best, self._margin
         self._idle += 1
         if point.value == np.inf:
             return
-        is_far = _distance(start, best.u) > 10 * _SAME_PLACE
+        # A start on the best point's own plateau shows nothing by staying there.
+        is_far = _distance(start.u, best.u) > 10 * _SAME_PLACE and start.value > best.value + margin
         self._returns += is_far and abs(point.value - best.value) <= margin
-        if self.is_known(start, point):
+        if self.is_known(start.u, point):
             return
         if point.value < best.value - margin:
             self._idle, self._record_at, self._returns = 0, self.objective.average.evaluations, 0
@@ -102,16 +121,28 @@ class Multistart:
         objective, region, best = self.objective, self.objective.region, self.best
         us = region.scatter(objective.rng, count)
         last = us[-count // 4 :]  # the rest still cover the set, as any run of Sobol points does
-        last += _towards_zero(objective.rng, (len(last), 1)) * (self._zero - last)
+        shares = _towards_zero(objective.rng, last.shape)
+        shares[::2] = shares[::2, :1]  # half of them in all variables alike
+        last[:] = region.project(last + shares * (self._zero - last))
         us = np.unique(us, axis=0)
-        values = np.append(self._ranks(us), [minimum.value for minimum in self.minima])
         places = np.vstack([us, [minimum.u for minimum in self.minima]])
+        batch = objective.average.batch
+        is_screened = len(batch.rows) > _SCREENING and not batch.exact
+        is_screened &= not (objective.average.tails or objective.has_constraints)
+        if is_screened:
+            few = search_batch(objective.implicit.model.scenarios, objective.rng, _SCREENING)
+            values = objective.lagrangian.ranks(objective.average.on(few).means(places))
+        else:
+            values = np.append(self._ranks(us), [minimum.value for minimum in self.minima])
         squares = (places**2).sum(axis=1)
         distances = squares[: len(us), None] + squares - 2 * us @ places.T
         neighbours = np.argsort(distances, axis=1)[:, 1 : 2 + min(region.dim, 6)]
-        self._rounding = _ROUNDING * np.median(np.abs(values[values < np.inf] - best.value))
+        if (values < np.inf).any():
+            self._rounding = _ROUNDING * np.median(values[values < np.inf] - values.min())
         values, around = values[: len(us)], values[neighbours].min(axis=1)
         chosen = np.lexsort((values, values >= around))[: max((values < around).sum(), 2)]
+        if is_screened:
+            values[chosen] = self._ranks(us[chosen])
         chosen = chosen[values[chosen] < np.inf]
         if not self.is_multimodal and chosen.size:  # a convex cost lies below its chords
             middles = self._ranks((us[chosen] + best.u) / 2)
@@ -138,6 +169,30 @@ class Multistart:
         """Minima that lie in one funnel surround its bottom."""
         count = self.objective.rng.integers(2, len(self.minima) + 1)
         return np.mean([minimum.u for minimum in self.minima[:count]], axis=0)
+
+    def _past_edge(self, u: Array, value: float, way: Array) -> Iterator[Array]:
+        """The first point on the way whose value is another, if the way begins on a plateau."""
+        for rung, left in enumerate(_RUNGS if way.any() else ()):
+            point = self.objective.region.project(u + (1 - left) * way)
+            if abs(self._ranks(point[None])[0] - value) > self._margin:
+                yield from [point] if rung else []
+                return
+
+    def _edge(self) -> Iterator[Array]:
+        """For the next good minimum on a plateau, the points just past its edges towards zero.
+
+        A variable that has no effect hides the descents that begin where it gains one.
+        """
+        values, margin = np.array([minimum.value for minimum in self.minima]), self._margin
+        for index in np.flatnonzero(np.diff(values, prepend=-np.inf) > margin)[:_EDGES_OF]:
+            u, value, is_flat = self.minima[index].u, values[index], self.minima[index].is_flat
+            if not is_flat or any(abs(value - other) <= margin for other in self._edged):
+                continue
+            self._edged.append(value)
+            for axis in self.objective.rng.permutation(u.size)[:_FEW]:
+                way = (self._zero - u) * (np.arange(u.size) == axis)
+                yield from self._past_edge(u, value, way)
+            return
 
     def proposals(self, survey_points: float, points: float, is_asked: bool) -> Iterator[Array]:
         """Starts, until they stop paying. With `is_asked`, they go on as long as they are taken.
@@ -180,6 +235,13 @@ class Multistart:
             is_idle |= self._returns >= max(_IDLE_PER_VARIABLE, self._idle / 3)
             if is_idle or average.evaluations - began > points:
                 return
+            if self._is_plain and not is_asked:
+                if turn >= _IDLE_IF_PLAIN or not starts:
+                    return
+                yield starts.pop(0)
+                continue
+            if turn % 6 == 3:
+                yield from self._edge()
             before = average.evaluations
             is_due = turn % _SMOOTHED_EVERY == 4 and smoothed < _SMOOTHED_SHARE * before
             if can_smooth and is_due:

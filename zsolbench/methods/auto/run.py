@@ -15,6 +15,7 @@ from zsolbench.methods.auto.local import local_search
 from zsolbench.methods.auto.objective import MAX_VARIABLES_BY_VALUES, Objective, Point
 from zsolbench.methods.auto.options import AutoOptions
 from zsolbench.methods.auto.plan import Plan
+from zsolbench.methods.auto.stopping import cost_scale
 from zsolbench.methods.search import NotApplicableError, Search, Verdict
 from zsolbench.sample_average.average import SampleAverage, outputs_of
 from zsolbench.sample_average.batches import search_batch
@@ -30,6 +31,7 @@ _MAX_ROUNDS = 60  # of searches or of tests that each find a better point
 _LIMITED_TOLERANCE = 100  # times the user's, where the descent has limited memory
 _CLEAR_GAIN = 10  # times the noise
 _PILOT_SHARE = 0.002  # of the budget, for one look at where the tails are
+_SAMPLING_TOLERANCE = 3e-4  # the next batch would gain at most a quarter as much
 _SCALING_POINTS = 8  # enough for the order of magnitude of a constraint
 
 
@@ -43,6 +45,14 @@ def _why_no_gradients(search: Search, options: AutoOptions) -> str:
     return search.model.why_no_gradients
 
 
+def _sampling_tolerance(search: Search, options: AutoOptions) -> float:
+    """The option's value. By default it is 0 just if the user says how far the search should go."""
+    if options.sampling_tolerance is not None:
+        return options.sampling_tolerance
+    limits = search.budget, search.model.budget, search.sample_budget, search.lower_budget
+    return 0.0 if any(limits) or "tolerance" in options.model_fields_set else _SAMPLING_TOLERANCE
+
+
 class Run:
     """With `batch`, the run minimises the average over that batch alone.
 
@@ -50,11 +60,19 @@ class Run:
         objective: the current batch's average, in the current variables.
         searches: the local searches that began at a new start.
         has_settled: whether any local search has ended by itself.
+        has_diverged: whether any restart has run off to infinity.
+        negligible: a gain that is not worth a larger batch; 0 if any gain is.
     """
 
     objective: Objective
 
-    def __init__(self, search: Search, options: AutoOptions, batch: Batch | None = None) -> None:
+    def __init__(
+        self,
+        search: Search,
+        options: AutoOptions,
+        batch: Batch | None = None,
+        negligible: float = 0.0,
+    ) -> None:
         self.search, self.options = search, options
         why_not, size = _why_no_gradients(search, options), search.x.size
         if size > (limit := MAX_VARIABLES_BY_VALUES if why_not else _MAX_VARIABLES):
@@ -63,13 +81,18 @@ class Run:
         self.by_adjoint, is_sampled = not why_not, search.samples_followers(options.lower)
         self.implicit = search.implicit(is_sampled, search.default_budget)
         self.rng, self._scenario_rng = map(search.streams.generator, ("directions", "scenarios"))
-        self.plan = Plan(self.implicit, size, self.by_adjoint)
+        self.sampling_tolerance, self.negligible = _sampling_tolerance(search, options), negligible
+        self.plan = Plan(
+            self.implicit, size, self.by_adjoint, bool(self.sampling_tolerance or negligible)
+        )
         self._sampler = TailSampler(self.implicit, self._scenario_rng)
         self.batch = batch or self.draw(self.plan.first_size)
         self.searches, self.has_settled, self._incumbent = 0, False, np.inf
+        self.has_diverged = False
         self._tested: tuple[Point, Verdict] | None = None
         search.settings.update(
             budget=self.implicit.budget,
+            sampling_tolerance=self.sampling_tolerance,
             lower="inexact" if self.implicit.sampled else "exact",
             gradients=self.by_adjoint,
             why_no_gradients=why_not,
@@ -121,9 +144,8 @@ class Run:
         region = region_around(self.search.model.leader_set, x, self.rng)
         average = SampleAverage(self._outputs, self.batch, region.points, Tails(self.search.model))
         self._incumbent = np.inf
-        self.objective = Objective(
-            self.implicit, region, average, Lagrangian(), self.options, self.by_adjoint, self.rng
-        )
+        shared = self.options, self.by_adjoint, self.rng, self.negligible
+        self.objective = Objective(self.implicit, region, average, Lagrangian(), *shared)
         u = self.defined_near(x)
         if self.search.model.constraint_count:
             around = region.scatter(self.rng, _SCALING_POINTS, is_local=True)
@@ -131,6 +153,13 @@ class Run:
             lagrangian = Lagrangian.scaled_to(means, self.objective.quantiles)
             self.objective = replace(self.objective, lagrangian=lagrangian)
         return Point(u, self.objective.rank(u))
+
+    def set_negligible(self, best: Point) -> None:
+        """Work out from a first minimum what the sampling tolerance amounts to."""
+        if self.sampling_tolerance and not self.batch.exact:
+            scale = cost_scale(self.objective, best.u, self.search.start)
+            self.negligible = self.sampling_tolerance * scale
+            self.objective = replace(self.objective, negligible=self.negligible)
 
     def report(self, point: Point, is_best: bool = False) -> None:
         """End an iteration. The recommendation is the best point on the current batch."""
@@ -193,8 +222,10 @@ class Run:
         if self._tested is None or self._tested[0] is not point:
             region = self.objective.region
             tolerance = self.options.tolerance * (1 if region.is_dense else _LIMITED_TOLERANCE)
-            x, adjoints = region.points(point.u), self.by_adjoint
-            verdict = self.search.examine(self.implicit, x, batch, tolerance, adjoints, self.rng)
+            x, negligible = region.points(point.u), 0.0 if batch.exact else self.negligible
+            verdict = self.search.examine(
+                self.implicit, x, batch, tolerance, negligible, self.by_adjoint, self.rng
+            )
             self._tested = point, verdict
         return self._tested[1]
 

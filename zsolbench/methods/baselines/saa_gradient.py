@@ -122,7 +122,7 @@ def saa_gradient(search: Search, options: SaaGradientOptions) -> Outcome:
     ]
     space = Coordinates(model.leader_set, search.x, not model.leader_set.pieces.is_curved)
     if space.dim == 0:
-        return Outcome(True, Status.CONVERGED, "the leader's set is one point")
+        return Outcome(Status.CONVERGED, "the leader's set is one point")
 
     def probe(us: Array, strict: bool = False) -> Array:
         parts = np.array_split(us, 1 + len(us) * len(batch.rows) // MAX_NUMBERS)
@@ -146,10 +146,8 @@ def saa_gradient(search: Search, options: SaaGradientOptions) -> Outcome:
             search.work.upper_projections += 1
             search.recommend(space.point(u), value)
             if search.nit == options.iterations:
-                return Outcome(
-                    False, Status.ITERATIONS, f"no convergence in {search.nit} iterations"
-                )
+                return Outcome(Status.ITERATIONS, f"no convergence in {search.nit} iterations")
     except BudgetSpent:
-        return Outcome(False, Status.BUDGET, f"the budget ran out before convergence {done}")
+        return Outcome(Status.BUDGET, f"the budget ran out before convergence {done}")
     search.work.upper_projections += 1  # of the step that found no improvement
-    return Outcome(True, Status.CONVERGED, f"no step improves the average {done}")
+    return Outcome(Status.CONVERGED, f"no step improves the average {done}")

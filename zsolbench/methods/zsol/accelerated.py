@@ -16,9 +16,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
-from zsolbench.methods.options import Options
 from zsolbench.methods.search import NotApplicableError, Outcome, Search
-from zsolbench.methods.zsol.options import if_given
+from zsolbench.methods.zsol.options import RuleOptions, if_given
 from zsolbench.methods.zsol.pilot import Fixed, run_with_pilot
 from zsolbench.methods.zsol.plan import Plan, Tuning, decaying
 from zsolbench.methods.zsol.runner import run_plan
@@ -26,10 +25,10 @@ from zsolbench.methods.zsol.space import projected_step
 from zsolbench.methods.zsol.state import State, update_rule
 
 
-class AcceleratedOptions(Options):
+class AcceleratedOptions(RuleOptions):
     iterations: PositiveInt | None = None  # K
     lower: Literal["exact", "inexact"] | None = None
-    rule: Literal["experiments", "pilot"] = "experiments"
+    rule: Literal["experiments", "pilot"] = "pilot"
     step: PositiveFloat = 0.5  # gamma_0
     step_power: NonNegativeFloat = 1.0
     smoothing: PositiveFloat = 1.0  # eta_0

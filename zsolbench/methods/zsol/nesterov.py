@@ -19,9 +19,8 @@ from pydantic import PositiveFloat, PositiveInt
 
 from zsolbench.compiling.failures import OK
 from zsolbench.compiling.jit import assign
-from zsolbench.methods.options import Options
 from zsolbench.methods.search import Outcome, Search
-from zsolbench.methods.zsol.options import if_given, solve_to_tolerance
+from zsolbench.methods.zsol.options import RuleOptions, if_given, solve_to_tolerance
 from zsolbench.methods.zsol.pilot import Fixed, run_with_pilot
 from zsolbench.methods.zsol.plan import Plan, Tuning, constant
 from zsolbench.methods.zsol.runner import run_plan
@@ -29,9 +28,12 @@ from zsolbench.methods.zsol.space import projected_step
 from zsolbench.methods.zsol.state import State, update_rule
 
 
-class NesterovOptions(Options):
+class NesterovOptions(RuleOptions):
+    STEP = "smoothness"
+    RULE_WITH_STEP = "fixed"
+
     iterations: PositiveInt | None = None
-    rule: Literal["fixed", "pilot"] = "fixed"
+    rule: Literal["fixed", "pilot"] = "pilot"
     smoothing: PositiveFloat = 0.01
     smoothness: PositiveFloat = 1.0  # L_1, the Lipschitz constant of the gradient
 

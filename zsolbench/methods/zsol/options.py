@@ -1,9 +1,9 @@
 """The options that the paper's algorithms share. None stands for the rule's own value."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from zsolbench.implicit.model import Model
 from zsolbench.methods.options import Options
@@ -13,12 +13,25 @@ from zsolbench.methods.zsol.schemes import Schedule, Scheme, fixed_box
 Fraction = Annotated[float, Field(gt=0, lt=1)]
 
 
-class SchemeOptions(Options):
+class RuleOptions(Options):
+    """The pilot rule is the default, unless a call gives the option that sets the step."""
+
+    STEP: ClassVar[str] = "step"
+    RULE_WITH_STEP: ClassVar[str] = "experiments"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_rule(cls, given: dict[str, Any]) -> dict[str, Any]:
+        has_step = cls.RULE_WITH_STEP and given.get(cls.STEP) is not None
+        return {"rule": cls.RULE_WITH_STEP} | given if has_step else given
+
+
+class SchemeOptions(RuleOptions):
     """Of a method that has an exact and an inexact form."""
 
     iterations: PositiveInt | None = None  # K
     lower: Literal["exact", "inexact"] | None = None
-    rule: Literal["experiments", "theorem", "pilot"] = "experiments"
+    rule: Literal["experiments", "theorem", "pilot"] = "pilot"
     objective_lipschitz: PositiveFloat | None = None  # L_0, for the theorems' steps
     step: PositiveFloat | None = None  # gamma_0
     smoothing: PositiveFloat | None = None  # eta_0
@@ -63,7 +76,9 @@ def why_no_steps(model: Model) -> str:
 def is_exact(search: Search, options: SchemeOptions) -> bool:
     """Choose between the exact and the inexact form, and refuse one that the model cannot take."""
     model, lower = search.model, options.lower
-    if lower is None and options.rule == "pilot" and not search.samples_followers(None):
+    steps = options.lower_step, options.tau, options.lower_start, options.max_lower_steps
+    wants_steps = search.samples_followers(None) or any(one is not None for one in steps)
+    if lower is None and options.rule == "pilot" and not wants_steps:
         solve_to_tolerance(search)
         return True
     cause = why_no_steps(model)

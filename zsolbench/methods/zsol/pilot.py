@@ -168,7 +168,7 @@ def run_with_pilot(
         pilot = _Pilot(trials, fixed)
         setting = pilot.refine(pilot.explore())
     except BudgetSpent:
-        return Outcome(False, Status.BUDGET, "the budget does not pay for the pilot")
+        return Outcome(Status.BUDGET, "the budget does not pay for the pilot")
     limit = np.inf if iterations and not search.budget else budget - 2 * trials.ranking_solves
     plan, spent = plan_for(setting.tuning), search.work.solves
     if search.lower_budget and plan.scheme is None:

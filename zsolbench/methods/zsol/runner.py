@@ -172,7 +172,7 @@ class Run:
         except BudgetSpent:
             limit = "lower_budget" if self.search.lower_budget else "the budget"
             message = f"{limit} paid for {self.search.nit} iterations; x is the latest iterate"
-            return Outcome(self.search.nit > 0, Status.BUDGET, message)
+            return Outcome(Status.BUDGET, message)
         self.check_scheme()
         return planned
 
@@ -354,12 +354,12 @@ def prepare(
     count = plan.affordable(wanted, solves, samples, search.lower_projections_left)
     search.settings["iterations"] = count
     if count == 0:
-        return None, Outcome(False, Status.BUDGET, "the budget does not pay for one iteration")
+        return None, Outcome(Status.BUDGET, "the budget does not pay for one iteration")
     search.expected_solves = work.solves + plan.refuse_if_absurd(count)
     run = Run(search, plan, count, safeguards)
     if count < wanted:
-        return run, Outcome(True, Status.BUDGET, f"the budget paid for {count} iterations")
-    return run, Outcome(True, Status.ITERATIONS, f"completed {count} iterations")
+        return run, Outcome(Status.BUDGET, f"the budget paid for {count} iterations")
+    return run, Outcome(Status.ITERATIONS, f"completed {count} iterations")
 
 
 def run_plan(search: Search, plan: Plan, iterations: int | None) -> Outcome:

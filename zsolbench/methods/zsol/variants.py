@@ -38,6 +38,8 @@ Window = Callable[[int, np.random.Generator, Any], range]
 class VariantOptions(VarianceReducedOptions, StochasticOptions):
     """Those that every variant has."""
 
+    RULE_WITH_STEP = ""  # the pilot keeps a given step
+
     rule: Literal["pilot", "fixed"] = "pilot"  # type: ignore[assignment]
     step_power: NonNegativeFloat = 0.0  # a
     smoothing_power: NonNegativeFloat = 0.0  # b
@@ -160,7 +162,7 @@ class Variant:
             outcome = run_plan(search, plan(tuning), options.iterations)
         if not search.model.leader_set.contains(search.x):
             message = f"{self.__name__} left the leader's set; call state.project in it"
-            return Outcome(False, Status.FAILED, message)
+            return Outcome(Status.FAILED, message)
         return outcome
 
 

@@ -119,8 +119,8 @@ def saa_nlp(search: Search, options: SaaNlpOptions) -> Outcome:
         fault = _solve_program(search, options, program, sample)
         if not fault:
             done = f"IPOPT converged on {len(sample.upper.rows)} scenarios"
-            return Outcome(True, Status.CONVERGED, done)
+            return Outcome(Status.CONVERGED, done)
         first, units = units, sample.units(casadi, formulas, search.x)  # the start may mislead
         if np.array_equal(np.r_[first], np.r_[units]):
             break
-    return Outcome(False, Status.FAILED, fault)
+    return Outcome(Status.FAILED, fault)
