@@ -40,6 +40,7 @@ _ABSURD = 1e6  # times the cost: so much progress says nothing of what is left
 _RESOLVED = 0.05  # of the progress: how well a test that is short of solves must know the gain
 _STEPS, _FEWEST_STEPS = 200, 4  # of the local search, each a gradient and a line search
 _SCENARIOS, _FEWEST_SCENARIOS = 16, 4  # on which it can afford those steps
+_MOST_SOLVES = 2**16  # unless the fewest steps need more, or the search itself was far longer
 _SHARE_TO_COMPARE = 1 / 4  # of the test's solves, if scenarios are sampled
 _PROGRESS_SCENARIOS = 64
 _SAMPLES, _REPEATS = 1024, (4, 16)  # of the comparison
@@ -135,10 +136,12 @@ def _test(search: Search, solves: float, is_short: bool) -> Verdict | None:
 
 def verdict_on(search: Search, left: float, seconds: float | None) -> Verdict:
     """Test `search.x`, with at most `left` follower solves and about that many seconds."""
-    wanted = max(_solves(search.model, _STEPS, _SCENARIOS), search.work.solves // 4)
+    model = search.model
+    usual = min(_solves(model, _STEPS, _SCENARIOS), _MOST_SOLVES)
+    wanted = max(usual, _solves(model, _FEWEST_STEPS, _FEWEST_SCENARIOS), search.work.solves // 4)
     verdict = None
     with contextlib.suppress(BudgetSpent, interrupts.TimeUp), interrupts.guarded(seconds):
-        if left >= _fewest_solves(search.model):
+        if left >= _fewest_solves(model):
             verdict = _test(search, min(wanted, left), left < wanted)
     interrupts.check()  # the limit of an outer block is not this test's to report
     return verdict or Verdict(False, "the budget or the time did not suffice to test x")

@@ -147,10 +147,8 @@ def from_gradients(objective: Objective, u: Array, stencil: Array, mix: Array) -
     """
     base, moves, _ = objective.region.stencil(u, stencil)
     here = objective.adjoint(base, mix)
-    weights, matrix = (
-        objective.average.weights if len(here) > 1 else np.ones(1),
-        np.empty_like(moves),
-    )
+    weights = objective.average.weights if len(here) > 1 else np.ones(1)
+    matrix = np.empty_like(moves)
     for row, move in enumerate(moves):
         changes = (objective.adjoint(base + move, mix) - here) @ moves.T
         matrix[row], shares = weights @ changes, np.abs(weights * changes[:, row])
