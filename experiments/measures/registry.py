@@ -1,6 +1,7 @@
 """The measures that the settings files in `experiments/` may name."""
 
 from experiments.measures.field import LEAGUES, PAPERS_CONSTANTS, WITH_CONSTRAINTS
+from zsolbench.methods.registry import METHODS
 from zsolbench.study import measures
 from zsolbench.study.measures import Measure
 
@@ -28,7 +29,7 @@ MEASURES = measures.MEASURES | {
     "covered_by_certify": _own("coverage:by_certify", "quasi_random"),
     "hard_cases": _own("hard_cases:hard_cases"),
     "planted": _own("planted:planted_runs", "shape", "error", "adjoint"),
-    "verdicts": _own("verdicts:verdicts", "followers", "sampled"),
+    "verdicts": _own("verdicts:verdicts", "followers", "sampled")._replace(methods=tuple(METHODS)),
     "bard_local": _own("bard_programs:local_runs", "relaxation"),
     "bard_global": _own("bard_programs:global_runs"),
     "literature": _own("literature:optimum_runs"),

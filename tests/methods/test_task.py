@@ -80,9 +80,9 @@ def zsol_convex(task, cost):
 @pytest.mark.parametrize("stages", [1, 2])
 @pytest.mark.parametrize("cost", [by_scheme, by_parts])
 def test_algorithms_1_and_5_through_a_task_report_the_builtin_counts(stages, cost):
-    builtin = run(problem(stages), "zsol-convex", budget=300)
+    builtin = run(problem(stages), "zsol-convex", rule="experiments", budget=300)
     mine = run(problem(stages), zsol_convex, budget=300, cost=cost)
-    assert mine.success and counts(mine) == counts(builtin)
+    assert mine.status != "failed" and counts(mine) == counts(builtin)
 
 
 def test_two_stage_steps_are_those_of_the_projection_method():

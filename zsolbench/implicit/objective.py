@@ -223,7 +223,8 @@ class Implicit:
             if not self._has_solved:  # the first solves show whether the rest would be slow
                 in_chain = min(len(call.points), CHAIN if model.two_stage else 1)
                 self._choose_solver(new, in_chain, call.seen, solves)
-                if call.starts is self._warm:  # and give the rest a start
+                # It gives a long batch its start. Newton's method gains little, and may meet ties.
+                if call.starts is self._warm and chains > CHAIN and not self.uses_newton:
                     self._warm[:] = call.kept[0]
             self._has_solved, done, reports = True, end, reports + new
         self._choose_solver(reports, solves, call.seen, solves)

@@ -11,6 +11,7 @@ So the local search need find only a tenth of what is left, to expose a tenth of
 
 import contextlib
 import math
+import pkgutil
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from zsolbench.compiling.jit import Array
 from zsolbench.implicit.model import Model
 from zsolbench.implicit.objective import Implicit
 from zsolbench.intervals import Interval
+from zsolbench.methods.registry import method_module
 from zsolbench.methods.search import Search
 from zsolbench.sample_average.average import average_of
 from zsolbench.sample_average.batches import search_batch
@@ -101,8 +103,8 @@ def _worded(gain: Interval | None, least: float) -> Verdict:
 
 def _test(search: Search, solves: float, is_short: bool) -> Verdict | None:
     """The verdict, or None if the solves or the time were too few to give one."""
-    from zsolbench.methods.auto.method import improve
-
+    # By name, as the registry does: a stored run of another method does not depend on this code.
+    improve = pkgutil.resolve_name(f"{method_module('auto')}:improve")
     model, x, rng = search.model, search.x, search.streams.generator("test")
     implicit = Implicit(model)
     kept = max(_SHARE_TO_COMPARE * solves, 4) if model.scenarios.dim else 2
