@@ -11,7 +11,7 @@ from experiments.speed.timing import Lines, faster, market, seconds, slower, sol
 from zsolbench.compiling.jit import aligned
 from zsolbench.problems.cournot import coefficients, fused_steps
 
-algorithm_5 = partial(solve, method="zsol-convex", rule="experiments")
+as_printed = partial(solve, method="zsol-convex", rule="experiments")
 
 
 def follower_step() -> Lines:
@@ -34,14 +34,14 @@ def follower_step() -> Lines:
 
 def algorithm_5() -> Lines:
     for N, repeat in ((100, 15), (10**5, 2)):
-        ours, theirs = partial(algorithm_5, market(N=N)), yardsticks.numpy_algorithm_5
+        ours, theirs = partial(as_printed, market(N=N)), yardsticks.numpy_algorithm_5
         times = seconds(ours, partial(theirs, N, 1000), repeat=repeat)
         yield faster(f"Algorithm 5, N = {N}, against NumPy", *times)
 
 
 def general_path() -> Lines:
     problems = yardsticks.users_market(10**4), market(N=10**4)
-    times = seconds(*(partial(algorithm_5, problem) for problem in problems))
+    times = seconds(*(partial(as_printed, problem) for problem in problems))
     yield slower("a user's model, N = 10000, against the fused kernel", *times)
 
 
@@ -49,12 +49,12 @@ def growth() -> Lines:
     sizes = [10**3, 10**4, 10**5, 10**6]
     for spread in (0, 0.5):
         problems = [market(N=N, spread=spread) for N in sizes]
-        runs = (partial(algorithm_5, problem, iterations=200) for problem in problems)
+        runs = (partial(as_printed, problem, iterations=200) for problem in problems)
         exponent = np.polyfit(np.log(sizes), np.log(seconds(*runs, repeat=3)), 1)[0]
         yield f"exponent of time in N, spread {spread}: {exponent:.2f}"
     for N, iterations in ((10**5, 10), (10**6, 10), (10, 10**5), (10, 10**6)):
         tracemalloc.start()
-        algorithm_5(market(N=N), iterations=iterations)
+        as_printed(market(N=N), iterations=iterations)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         yield f"peak memory, N = {N}, {iterations} iterations: {peak / 1e6:.1f} MB"

@@ -124,3 +124,13 @@ def test_check_lists_just_the_cells_that_moved(tmp_path, capsys):
     table.to_csv(tmp_path / "table03.csv", index=False)
     assert check.main([str(tmp_path), "--against", str(TABLES)]) == 1
     assert "table03: N=10 b=1 c=0.05, zsol-convex, gap" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("experiment", settings.experiment_names())
+def test_the_papers_methods_name_their_rule(experiment):
+    """Otherwise a change of the default would change the reproduction."""
+    for job in settings.jobs(experiment, settings.Overrides()):
+        for cell in job.cells:
+            is_papers = str(cell.settings.get("method")).startswith(("zsol-", "nesterov"))
+            if is_papers and cell.measure != "dimension":  # which sets the theorems' rule itself
+                assert "rule" in cell.settings, (cell.series, cell.label)

@@ -103,7 +103,7 @@ def _worded(gain: Interval | None, least: float) -> Verdict:
 
 def _test(search: Search, solves: float, is_short: bool) -> Verdict | None:
     """The verdict, or None if the solves or the time were too few to give one."""
-    # By name, as the registry does: a stored run of another method does not depend on this code.
+    # By name, so that the stored runs of other methods do not depend on the code of auto.
     improve = pkgutil.resolve_name(f"{method_module('auto')}:improve")
     model, x, rng = search.model, search.x, search.streams.generator("test")
     implicit = Implicit(model)
