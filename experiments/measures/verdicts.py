@@ -19,7 +19,8 @@ from zsolbench.methods.search import NotApplicableError
 from zsolbench.study.cells import Cell, Run
 
 _METHODS = [name for name in METHODS if name != "saa-nlp"]  # which takes no budget of solves
-_BUDGETS = {"compiled": (10, 10**5), "Python": (10, 10**4), "simulator": (10, 3000)}
+_FOLLOWERS = ("compiled", "Python", "simulator")
+_BUDGETS = (10, 3000)  # the upper end grows thirtyfold for compiled followers with scenarios
 
 
 def _expected(z: Array, spread: float, shares: Array) -> float:
@@ -77,7 +78,8 @@ def verdict(seed: SeedSequence, followers: str, is_sampled: bool) -> Run:
     """One run of a random method with a random budget, on a new problem."""
     rng = np.random.default_rng(seed)
     problem, share_left = convex_problem(rng, followers, is_sampled)
-    budget = int(np.exp(rng.uniform(*np.log(_BUDGETS[followers]))))
+    most = _BUDGETS[1] * (30 if is_sampled and followers == "compiled" else 1)
+    budget = int(np.exp(rng.uniform(*np.log([_BUDGETS[0], most]))))
     for method in rng.permutation(_METHODS).tolist():
         try:
             result = zb.solve(problem, method, budget=budget, rng=seed, progress=False)
@@ -91,7 +93,7 @@ def verdict(seed: SeedSequence, followers: str, is_sampled: bool) -> Run:
 def verdicts(cell: Cell, folder: Path) -> list[Run]:
     """Each cell has problems of its own, although all share their seeds."""
     followers, is_sampled = cell.settings["followers"], cell.settings["sampled"]
-    kind = list(_BUDGETS).index(followers), int(is_sampled)
+    kind = _FOLLOWERS.index(followers), int(is_sampled)
     return cell.repeat(
         lambda seed: verdict(
             SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *kind)), followers, is_sampled

@@ -167,7 +167,7 @@ def verdicts(verdicts: list[Cell]) -> Table:
         ]
     note = (
         "Each run gives a new convex problem to a random method, with a random budget of 10 to "
-        "100,000 solves, or at most 10,000 for Python and 3,000 for a simulator. A row takes the "
+        "3,000 solves, or to 90,000 for compiled followers with scenarios. A row takes the "
         "runs that end above or within that share of the first gap."
     )
     return listed(
