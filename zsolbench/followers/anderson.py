@@ -212,7 +212,7 @@ def accelerate(
                 followers.step, steepest = max(1 / slope, step / 100), 0.0
                 assign(y, last_y)
                 assign(g, last_g)
-            elif slope >= 0 and steepest * step < 0.3 and iteration < 12:
+            elif slope >= 0 and steepest * step < 1e-2 and iteration < 12:
                 followers.step = min(1 / steepest, 1e3 * step)
             if followers.step != step:
                 best, mark = best * followers.step / step, mark * followers.step / step

@@ -225,7 +225,7 @@ class Implicit:
                 self._choose_solver(new, in_chain, call.seen, solves)
                 # It gives a long batch its start. Newton's method gains little, and may meet ties.
                 if call.starts is self._warm and chains > CHAIN and not self.uses_newton:
-                    self._warm[:] = call.kept[0]
+                    self._warm[0] = np.append(call.kept[0, :-1], 0.0)
             self._has_solved, done, reports = True, end, reports + new
         self._choose_solver(reports, solves, call.seen, solves)
 
